@@ -1,0 +1,13 @@
+# Each part of the project keeps its rules beside its sources.
+
+BUILD := build
+
+.DELETE_ON_ERROR:
+.PHONY: all clean
+
+all: $(BUILD)/tidemark.elf
+
+include $(wildcard kernel/*.mk user/*.mk tools/*.mk tools/*/*.mk tests/*.mk tests/*/*.mk labs/*.mk)
+
+clean:
+	rm -rf $(BUILD)
