@@ -1,0 +1,56 @@
+/* Disks, as the rest of the kernel sees them: asynchronous scatter-gather requests. */
+#ifndef DRIVERS_DISK_H
+#define DRIVERS_DISK_H
+
+#include "lib/list.h"
+
+#define SECTOR_SHIFT 9
+#define SECTOR_SIZE (1UL << SECTOR_SHIFT)
+#define DISK_MAX 4
+#define DISK_MAX_SEGMENTS 256
+
+struct disk {
+	char name[4]; /* "hda" to "hdd", by position */
+	sector_t sectors;
+};
+
+/* The ATA disks found, in order of position. */
+extern struct disk *disks[DISK_MAX];
+extern size_t disk_count;
+
+enum disk_operation {
+	DISK_READ,
+	DISK_WRITE,
+	DISK_FLUSH
+};
+
+/* Whole sectors of memory, within one frame, anywhere in RAM. */
+struct disk_segment {
+	paddr_t address;
+	uint32_t length;
+};
+
+/* One ATA command. The request and its segments stay the driver's until `done`. */
+struct disk_request {
+	struct disk *disk;
+	enum disk_operation operation;
+	sector_t sector;
+	struct disk_segment *segments;
+	size_t segment_count;
+	/* Called from an interrupt, never from inside disk_submit(), with 0, -EIO or
+	 * -ETIMEDOUT. It may submit requests, this one included. */
+	void (*done)(struct disk_request *request, int error);
+	struct list link; /* the driver's */
+};
+
+/* Queue a request. Requests may be reordered, but a flush follows every write to
+ * its disk that was submitted before it. Never sleeps and never allocates. */
+void disk_submit(struct disk_request *request);
+
+/* Transfer up to a page of direct-mapped memory and wait. 0 or a negative errno. */
+int disk_transfer(struct disk *disk, enum disk_operation operation, sector_t sector, void *buffer,
+		  size_t length);
+/* Empty the disk's write cache and wait. 0 or a negative errno. */
+int disk_flush(struct disk *disk);
+
+#endif

@@ -1,0 +1,27 @@
+/* Time. */
+#ifndef KERNEL_BASE_CLOCK_H
+#define KERNEL_BASE_CLOCK_H
+
+#include "lib/types.h"
+
+#define NS_PER_MS 1000000UL
+#define NS_PER_SECOND 1000000000UL
+#define CLOCK_HZ 100 /* timer interrupts a second */
+
+/* Nanoseconds since boot. */
+uint64_t clock_now(void);
+/* Nanoseconds since 1970. */
+uint64_t clock_wall(void);
+
+/* A call made from the timer interrupt, once, when its deadline has passed. Starts zeroed. */
+struct timer {
+	struct timer *next;
+	uint64_t deadline; /* on clock_now()'s scale */
+	void (*expired)(struct timer *timer);
+};
+
+void timer_start(struct timer *timer, uint64_t deadline, void (*expired)(struct timer *timer));
+/* Harmless on a timer that is not running. */
+void timer_cancel(struct timer *timer);
+
+#endif

@@ -1,0 +1,24 @@
+/* The kernel's messages, and stopping when it finds itself wrong. */
+#ifndef KERNEL_BASE_PANIC_H
+#define KERNEL_BASE_PANIC_H
+
+#include "lib/printf.h"
+
+/* Print on the console. Never sleeps. */
+void kprintf(const char *format, ...) PRINTF_LIKE(1);
+/* The same, unless the kernel was booted with quiet=1. */
+void kinfo(const char *format, ...) PRINTF_LIKE(1);
+
+/* Print "panic:", the message and a backtrace, then power off. */
+_Noreturn void panic(const char *format, ...) PRINTF_LIKE(1);
+
+#define ASSERT(condition)      \
+	((condition) ? (void)0 \
+		     : panic("%s:%d: assertion failed: %s", __FILE__, __LINE__, #condition))
+
+/* DEBUG_BUILD is 1 in build/debug/tidemark.elf and 0 otherwise: test it with a plain `if`. */
+#ifndef DEBUG_BUILD
+#define DEBUG_BUILD 0
+#endif
+
+#endif

@@ -1,0 +1,110 @@
+/* Threads, sleep and wake-up.
+ *
+ * There is one CPU, and kernel code runs with interrupts off. An interrupt is
+ * taken only in user mode, in the idle thread, or inside a call that may sleep.
+ * So code between two such calls is atomic, against other threads and against
+ * interrupt handlers alike, and needs no lock; after one, anything may have
+ * changed. Interrupt handlers never sleep. */
+#ifndef KERNEL_BASE_THREAD_H
+#define KERNEL_BASE_THREAD_H
+
+#include "kernel/base/clock.h"
+#include "lib/list.h"
+
+struct process;
+struct vm_map;
+
+#define THREAD_NAME_SIZE 16
+
+enum thread_state {
+	THREAD_RUNNABLE,
+	THREAD_SLEEPING,
+	THREAD_DEAD
+};
+
+struct thread {
+	uint64_t saved_rsp;
+	void *stack; /* lowest address; from vm_kstack_alloc() */
+	enum thread_state state;
+	struct list link;     /* on the run queue or a wait queue */
+	struct list all_link; /* on all_threads */
+	const char *sleep_reason;
+	char name[THREAD_NAME_SIZE];
+	int id;                  /* the process's pid; 0 in kernel threads */
+	struct process *process; /* NULL in kernel threads */
+	struct vm_map *map;      /* the scheduler activates it; NULL in kernel threads */
+	bool signal_pending;     /* an interruptible sleep must end */
+	bool killed;             /* will exit without returning to user mode */
+	bool urgent;             /* runs before other threads when it wakes: kpageout */
+	uint64_t user_ticks, kernel_ticks;
+	uint64_t fs_base;
+	_Alignas(16) uint8_t fpu_state[512];
+};
+
+extern struct thread *current_thread;
+extern struct list all_threads;
+extern uint64_t idle_ns; /* time the CPU has had no thread to run */
+
+/* A thread that will call entry(argument) once started, or NULL without memory. May sleep.
+ * The top of its stack is left free for a trap frame. */
+struct thread *thread_create(const char *name, void (*entry)(void *), void *argument);
+void thread_start(struct thread *thread);
+/* End the calling thread; its record and stack are freed once it is off the CPU. */
+_Noreturn void thread_exit(void);
+
+/* Take pending interrupts and let other runnable threads go first. */
+void thread_yield(void);
+/* For long loops: take pending interrupts, and yield if the time slice is over. May sleep. */
+void thread_preempt_point(void);
+/* Opens every function that may sleep. Panics in an interrupt handler or the idle
+ * thread; yields if the tunable force_yield is set, to bring races out. */
+void thread_may_sleep(void);
+
+struct wait_queue {
+	struct list threads;
+};
+
+#define WAIT_QUEUE_INITIALIZER(name)             \
+	{                                        \
+		LIST_INITIALIZER((name).threads) \
+	}
+
+static inline void wait_queue_init(struct wait_queue *queue)
+{
+	list_init(&queue->threads);
+}
+
+enum sleep_mode {
+	SLEEP_UNINTERRUPTIBLE,
+	SLEEP_KILLABLE,      /* ends when `killed` is set */
+	SLEEP_INTERRUPTIBLE, /* ends when `signal_pending` or `killed` is set */
+};
+
+#define NO_DEADLINE UINT64_MAX
+
+/* Sleep on `queue` (which may be NULL). Returns 0 when woken, -EINTR as `mode` says, or
+ * -ETIMEDOUT at `deadline`. No interrupt is taken before the caller is on the queue, so
+ * "test, then sleep" loses no wake-up. Callers loop: a wake-up promises nothing. */
+int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode mode,
+		 uint64_t deadline);
+/* Wake every sleeper. Never sleeps or switches threads. */
+void thread_wake_all(struct wait_queue *queue);
+/* Wake `thread` if its flags now end its sleep. Call after setting one. */
+void thread_interrupt(struct thread *thread);
+
+/* A lock that may be held across sleeps. */
+struct mutex {
+	struct thread *holder;
+	struct wait_queue waiters;
+};
+
+#define MUTEX_INITIALIZER(name)                              \
+	{                                                    \
+		NULL, WAIT_QUEUE_INITIALIZER((name).waiters) \
+	}
+
+void mutex_init(struct mutex *mutex);
+void mutex_lock(struct mutex *mutex);
+void mutex_unlock(struct mutex *mutex);
+
+#endif

@@ -1,0 +1,29 @@
+/* Tunables: numbers set by `name=value` at boot or through /proc/sys/vm/name.
+ * Each is declared once, in mm/tunables.def, and read as `tunables.name`. */
+#ifndef KERNEL_BASE_TUNABLE_H
+#define KERNEL_BASE_TUNABLE_H
+
+#include "lib/types.h"
+
+struct tunables {
+#define TUNABLE(name, initial, low, high, help) uint64_t name;
+#include "mm/tunables.def"
+#undef TUNABLE
+};
+
+struct tunable {
+	const char *name, *help;
+	uint64_t *value;
+	uint64_t low, high;
+};
+
+extern struct tunables tunables;
+extern const struct tunable tunable_table[];
+extern const size_t tunable_count;
+
+/* NULL if there is none of that name. */
+const struct tunable *tunable_find(const char *name);
+/* 0, or -EINVAL if `text` is not a number within the tunable's limits. */
+int tunable_set(const struct tunable *tunable, const char *text);
+
+#endif

@@ -1,0 +1,41 @@
+/* A sparse array of non-zero words, indexed by up to 54 bits: a radix tree.
+ * Its cost follows what is stored, not the span of the indices. */
+#ifndef LIB_RADIX_H
+#define LIB_RADIX_H
+
+#include "lib/types.h"
+
+#define RADIX_SHIFT 6
+#define RADIX_FANOUT (1U << RADIX_SHIFT)
+#define RADIX_END ((uint64_t)1 << 54)
+
+struct radix_node {
+	uintptr_t slots[RADIX_FANOUT]; /* values in a leaf, children above */
+};
+
+/* All zero when empty. The root covers the FANOUT^height indices from `base`. */
+struct radix {
+	struct radix_node *root;
+	uint64_t base;
+	unsigned height;
+};
+
+/* The value at `index`, or 0. */
+uintptr_t radix_get(const struct radix *radix, uint64_t index);
+/* Store a non-zero value. False without memory; replacing a value needs none. */
+bool radix_set(struct radix *radix, uint64_t index, uintptr_t value);
+/* Remove the value at `index`, if any, and the nodes that this empties. */
+void radix_clear(struct radix *radix, uint64_t index);
+/* The first value in [*index, end), moving *index to it, or 0. */
+uintptr_t radix_next(const struct radix *radix, uint64_t *index, uint64_t end);
+
+/* Move everything from `from` into `into`. Where both have a value, `into` keeps its own
+ * and `hidden` gets the other. False, with nothing moved, without memory. */
+bool radix_merge(struct radix *into, struct radix *from,
+		 void (*hidden)(uintptr_t value, void *context), void *context);
+
+/* Provided by the user of this file: a zeroed node or NULL, without sleeping. */
+struct radix_node *radix_node_alloc(void);
+void radix_node_free(struct radix_node *node);
+
+#endif
