@@ -1,0 +1,12 @@
+"""Host side of Tidemark: make disks, boot them in QEMU, and say how the run ended.
+
+    host      errors, sizes, and finding tools and build products
+    images    ext2 root disks and swap disks
+    programs  a host program's interpreter and libraries
+    machine   what QEMU is asked to emulate
+    qemu      a running machine: its console and its QMP monitor
+    console   between a pipe's bytes and a serial terminal's
+    result    how a run ended, and what it printed and transferred
+    launch    all of the above in one call, on throwaway disks
+    commands  one module for each subcommand of `tidemark`
+"""

@@ -1,0 +1,48 @@
+"""The `tidemark` command.
+
+Each module of commands/ is a subcommand of the same name. Its docstring is the help, and it has
+add_arguments(parser) and main(arguments), which returns the exit status.
+"""
+
+import argparse
+import importlib
+import pkgutil
+import signal
+import sys
+
+from . import commands
+from .host import TidemarkError, ToolMissing
+
+# As with timeout(1) and env(1), our own statuses keep clear of those that programs commonly use.
+STATUS_ERROR = 125
+STATUS_TOOL_MISSING = 127
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="tidemark", description="Run programs on Tidemark.")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for entry in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{entry.name}")
+        text = module.__doc__ or ""
+        subparser = subparsers.add_parser(
+            entry.name, help=text.partition("\n")[0], description=text, allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter)
+        module.add_arguments(subparser)
+        subparser.set_defaults(main=module.main)
+    return parser
+
+
+def main() -> int:
+    # Leave by an exception, so that QEMU is ended, the terminal restored and the disks removed.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda caught, _: sys.exit(128 + caught))
+    try:
+        arguments = _parser().parse_args()
+        return int(arguments.main(arguments))
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except (TidemarkError, OSError) as error:
+        print(f"tidemark: {error}", file=sys.stderr)
+        return STATUS_TOOL_MISSING if isinstance(error, ToolMissing) else STATUS_ERROR

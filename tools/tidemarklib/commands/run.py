@@ -1,0 +1,111 @@
+"""Run a host program on a throwaway Tidemark machine.
+
+The program and its libraries are copied to a new root disk, and it starts in the directory /.
+Its input and output are ours, and so is its exit status. Other statuses:
+
+  121  kernel panic        123  boot refused      125  the launcher failed
+  122  triple fault        124  time-out          127  QEMU or another tool is missing
+"""
+
+import argparse
+import os
+import posixpath
+import sys
+import tempfile
+from pathlib import Path
+
+from .. import attach, images, launch, options
+from ..host import TidemarkError, parse_size
+from ..result import Outcome, Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [options] PROGRAM [ARG...]"
+    options.add_machine_options(parser)
+    group = parser.add_argument_group("the root disk (the first three may be repeated)")
+    group.add_argument("-i", "--copy-in", action="append", default=[], metavar="HOST[:GUEST]",
+                       help="copy a file or directory in, by default to the same path")
+    group.add_argument("-o", "--copy-out", action="append", default=[], metavar="GUEST[:HOST]",
+                       help="copy one out afterwards, by default to the current directory")
+    group.add_argument("-w", "--with", action="append", default=[], metavar="PROGRAM",
+                       dest="programs", help="put another program in /bin, with its libraries")
+    group.add_argument("--root-size", type=parse_size, metavar="SIZE",
+                       help="size of the disk (default: its files and 512M more)")
+    group.add_argument("--block-size", type=int, choices=(1024, 2048, 4096), default=4096,
+                       help="ext2 block size (default: %(default)s)")
+    parser.add_argument("command", nargs=argparse.REMAINDER, metavar="PROGRAM [ARG...]",
+                        help="a path, one of Tidemark's own programs, or a name on PATH")
+
+
+def command_of(arguments: argparse.Namespace) -> list[str]:
+    command: list[str] = arguments.command
+    command = command[1:] if command[:1] == ["--"] else command
+    if not command:
+        raise TidemarkError("name a program to run, as in: tidemark run sweep --size 96M")
+    return command
+
+
+def _inputs(specifications: list[str]) -> dict[str, Path]:
+    """Host files by guest path."""
+    files = {}
+    for text in specifications:
+        host, _, guest = (text, "", "") if os.path.exists(text) else text.partition(":")
+        if not os.path.isfile(host) and not os.path.isdir(host):
+            raise TidemarkError(f"cannot copy {host} in: there is no such file or directory")
+        if guest.endswith("/") and os.path.isfile(host):
+            guest += os.path.basename(host)
+        files[posixpath.join("/", guest or host)] = Path(host)
+    return files
+
+
+def _outputs(specifications: list[str]) -> list[tuple[str, Path]]:
+    """Guest and host paths, checked now so that a long run's results are not lost to a typo."""
+    pairs = []
+    for text in specifications:
+        guest, _, host = text.partition(":")
+        guest = posixpath.normpath(posixpath.join("/", guest))
+        destination = Path(host or posixpath.basename(guest))
+        if not os.access(host if host.endswith("/") else destination.parent, os.W_OK):
+            raise TidemarkError(f"cannot copy {guest} out to {host or destination}: "
+                                "the directory is missing or not writable")
+        pairs.append((guest, destination))
+    return pairs
+
+
+def setup_of(arguments: argparse.Namespace) -> launch.Setup:
+    setup = options.machine_setup(arguments)
+    setup.programs = arguments.programs
+    setup.files = _inputs(arguments.copy_in)
+    setup.root_size = arguments.root_size
+    setup.block_size = arguments.block_size
+    setup.terminal = attach.is_interactive()
+    return setup
+
+
+def _copy_out(result: Result, outputs: list[tuple[str, Path]]) -> None:
+    """Copy all that can be copied before complaining of the rest."""
+    assert result.root is not None
+    if outputs and result.outcome is not Outcome.EXITED:
+        print("tidemark: the disk was not shut down; copies may be incomplete", file=sys.stderr)
+    failures = []
+    for guest, destination in outputs:
+        try:
+            images.copy_out(result.root, guest, destination)
+        except (TidemarkError, OSError) as error:
+            failures.append(str(error))
+    if failures and result.status == 0:
+        raise TidemarkError("; ".join(failures))
+    for failure in failures:  # The program's own failure is the status to return.
+        print(f"tidemark: {failure}", file=sys.stderr)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    command = command_of(arguments)
+    outputs = _outputs(arguments.copy_out)
+    setup = setup_of(arguments)
+    with tempfile.TemporaryDirectory(prefix="tidemark-") as directory:
+        machine = launch.prepare(Path(directory), command, setup)
+        result = attach.run_attached(machine, arguments)
+        status = attach.exit_status(result)
+        _copy_out(result, outputs)
+    return status

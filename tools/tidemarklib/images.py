@@ -1,0 +1,157 @@
+"""Disk images, made and read by the standard tools: mke2fs, debugfs, e2fsck and mkswap."""
+
+import os
+import posixpath
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from . import programs
+from .host import MIB, StrPath, TidemarkError, find_tool, run_tool
+
+DEFAULT_FREE_SPACE = 512 * MIB  # Images are sparse, so room that is not used costs nothing.
+_LOADER_DIRECTORIES = ("/lib", "/lib64", "/usr/lib", "/usr/lib64",
+                       "/lib/x86_64-linux-gnu", "/usr/lib/x86_64-linux-gnu")
+
+
+class RootTree:
+    """The files of a root disk, gathered in a host directory until make_image() packs them."""
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        for name in ("bin", "dev", "etc", "proc", "root", "tmp"):
+            (directory / name).mkdir(parents=True, exist_ok=True)
+
+    def _place(self, guest: str) -> Path:
+        """Return the host path for a guest path, vacant unless a directory is there."""
+        path = self.directory / posixpath.normpath("/" + guest).lstrip("/")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_symlink() or path.is_file():
+            path.unlink()
+        return path
+
+    def add_file(self, source: StrPath, guest: str) -> None:
+        """Copy a host file, or a directory and all in it. Symbolic links are followed."""
+        if Path(source).is_dir():
+            self._place(guest).mkdir(exist_ok=True)
+            for child in Path(source).iterdir():
+                if child.exists() and not child.samefile(self.directory):
+                    self.add_file(child, f"{guest}/{child.name}")
+        else:
+            place = self._place(guest)
+            shutil.copy2(source, place / Path(source).name if place.is_dir() else place)
+
+    def add_data(self, data: bytes, guest: str, mode: int = 0o755) -> None:
+        path = self._place(guest)
+        path.write_bytes(data)
+        path.chmod(mode)
+
+    def add_symlink(self, target: str, guest: str) -> None:
+        """Link `guest` to the guest path `target`, relatively, so it stays inside the tree."""
+        self._place(guest).symlink_to(posixpath.relpath(target, posixpath.dirname(guest)))
+
+    def has(self, guest: str) -> bool:
+        return os.path.lexists(self.directory / guest.lstrip("/"))
+
+    def add_program(self, name: StrPath, guest: str | None = None) -> str:
+        """Add a host program with all it needs to start. Return its guest path, /bin/NAME."""
+        program = programs.find_program(name)
+        guest = guest or f"/bin/{program.name}"
+        self.add_file(program, guest)
+        (self.directory / guest.lstrip("/")).chmod(0o755)
+        if words := programs.script_interpreter(program):
+            if not self.has(words[0]):
+                self.add_program(words[0], words[0])
+            if Path(words[0]).name == "env":
+                for word in [word for word in words[1:] if not re.match(r"-|\w+=", word)][:1]:
+                    self.add_program(word)
+        elif loader := programs.elf_interpreter(program):
+            for library in [Path(loader), *programs.shared_libraries(program, loader)]:
+                self._add_library(library)
+        if program.name == "busybox":
+            self._add_applets(program, guest)
+        return guest
+
+    def _add_library(self, library: Path) -> None:
+        if self.has(str(library)):
+            return
+        self.add_file(library, str(library))
+        # The guest has no ld.so.cache or LD_LIBRARY_PATH to lead the loader anywhere unusual.
+        if str(library.parent) not in _LOADER_DIRECTORIES:
+            self.add_symlink(str(library), f"/lib/{library.name}")
+
+    def _add_applets(self, busybox: Path, guest: str) -> None:
+        for applet in run_tool(str(busybox.absolute()), "--list").split():
+            if not self.has(f"/bin/{applet}"):
+                self.add_symlink(guest, f"/bin/{applet}")
+
+    def make_image(self, image: Path, size: int | None = None, block_size: int = 4096) -> Path:
+        """Pack the tree as ext2. By default there is DEFAULT_FREE_SPACE to spare."""
+        if size is None:
+            used = sum(path.lstat().st_size + block_size for path in self.directory.rglob("*"))
+            size = used + used // 8 + DEFAULT_FREE_SPACE
+        _make_sparse(image, size)
+        run_tool("mke2fs", "-q", "-F", "-t", "ext2", "-b", str(block_size),
+                 "-d", self.directory, image)
+        return image
+
+
+def _make_sparse(image: Path, size: int) -> None:
+    with image.open("wb") as file:
+        file.truncate(size - size % 4096)
+
+
+def make_swap(image: Path, size: int) -> Path:
+    """Make a swap disk of `size` bytes, its header page included."""
+    _make_sparse(image, size)
+    run_tool("mkswap", image)
+    return image
+
+
+def debugfs(image: Path, *commands: str, write: bool = False) -> str:
+    """Run debugfs commands and return their output. Quote paths with debugfs_quote()."""
+    return run_tool("debugfs", *(["-w"] if write else []), "-f", "-", image.absolute(),
+                    script="".join(command + "\n" for command in commands))
+
+
+def debugfs_quote(path: StrPath) -> str:
+    if "\n" in str(path):
+        raise TidemarkError(f"debugfs cannot take a name with a newline: {str(path)!r}")
+    return '"' + str(path).replace('"', '""') + '"'
+
+
+def file_type(image: Path, guest: str) -> str | None:
+    """Return "regular", "directory", "symlink" and so on, or None if there is no such file."""
+    match = re.search(r"^Inode: \d+ +Type: (\w+)", debugfs(image, f"stat {debugfs_quote(guest)}"),
+                      re.MULTILINE)
+    return match[1] if match else None
+
+
+def copy_out(image: Path, guest: str, destination: Path) -> None:
+    """Copy a file or a directory from an image to the host path `destination`."""
+    kind = file_type(image, guest)
+    if kind not in ("regular", "directory"):
+        reason = "there is no such file" if kind is None else f"it is a {kind}"
+        raise TidemarkError(f"cannot copy {guest} out of the guest: {reason}")
+    with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
+        debugfs(image, f"rdump {debugfs_quote(guest)} {debugfs_quote(scratch)}")
+        copy = Path(scratch, posixpath.basename(guest.rstrip("/")))
+        if kind == "directory":
+            shutil.copytree(copy, destination, symlinks=True, dirs_exist_ok=True)
+        else:
+            shutil.copy(copy, destination)
+
+
+def read_file(image: Path, guest: str) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
+        copy_out(image, guest, Path(scratch, "file"))
+        return Path(scratch, "file").read_bytes()
+
+
+def fsck(image: Path, repair: bool = False) -> tuple[int, str]:
+    """Run e2fsck -fn, or -fy to repair. Return its status (0 is clean) and its report."""
+    done = subprocess.run([find_tool("e2fsck"), "-fy" if repair else "-fn", image], text=True,
+                          errors="replace", stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    return done.returncode, done.stdout

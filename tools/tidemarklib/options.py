@@ -1,0 +1,76 @@
+"""Command-line options that describe a machine, shared by the subcommands that boot one."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+
+from .host import KERNEL, MIB, TidemarkError, parse_size
+from .launch import Setup
+from .machine import SWAP_POSITIONS, Throttle
+
+MINIMUM_MEMORY = 4 * MIB
+
+
+def _size(text: str) -> int:
+    try:
+        return parse_size(text)
+    except TidemarkError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def _seconds(text: str) -> float:
+    if not re.fullmatch(r"\d+\.?\d*|\.\d+", text) or math.isinf(float(text)):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds")
+    return float(text)
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not name or not equals:
+        raise argparse.ArgumentTypeError(f"'{text}' is not of the form NAME=VALUE")
+    return name, value
+
+
+def _throttle(text: str) -> Throttle:
+    requests, _, rate = text.partition(",")
+    if not requests.isdecimal():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a limit; write it like 150 or 150,100M")
+    return Throttle(int(requests), _size(rate) if rate else 0)
+
+
+def add_machine_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the machine (a SIZE is like 512K, 32M or 2G; bare, in MiB)")
+    group.add_argument("-m", "--memory", type=_size, default="32M", metavar="SIZE",
+                       help="RAM (default: %(default)s)")
+    group.add_argument("--swap", type=_size, default="128M", metavar="SIZE",
+                       help="size of each swap disk, or 0 for no swap (default: %(default)s)")
+    group.add_argument("--swap-disks", type=int, default=2, metavar="N",
+                       choices=range(len(SWAP_POSITIONS) + 1),
+                       help=f"0 to {len(SWAP_POSITIONS)} swap disks (default: %(default)s)")
+    group.add_argument("--throttle", type=_throttle, metavar="REQUESTS[,SIZE]",
+                       help="limit each disk to so many requests, and bytes, a second")
+    group.add_argument("-p", "--policy", metavar="NAME", help="page replacement policy")
+    group.add_argument("-s", "--set", type=_assignment, action="append", default=[],
+                       metavar="NAME=VALUE", help="set a tunable or boot option; may be repeated")
+    group.add_argument("-t", "--timeout", type=_seconds, metavar="SECONDS",
+                       help="switch the machine off after this long (default: never)")
+    group.add_argument("--kernel", type=Path, default=KERNEL, metavar="FILE",
+                       help="boot this kernel")
+    group.add_argument("--qemu-arg", action="append", default=[], metavar="WORD",
+                       help="pass a word to QEMU, as in --qemu-arg=-cpu --qemu-arg=max")
+    group.add_argument("-v", "--verbose", action="store_true",
+                       help="show the QEMU command and the kernel's boot messages")
+
+
+def machine_setup(arguments: argparse.Namespace) -> Setup:
+    """The Setup that the options of add_machine_options() describe."""
+    if arguments.memory < MINIMUM_MEMORY:
+        raise TidemarkError(f"{arguments.memory // 1024} KiB of memory cannot hold the kernel; "
+                            "give it 8M or more")
+    options = {"quiet": "0" if arguments.verbose else "1", **dict(arguments.set)}
+    if arguments.policy:
+        options["policy"] = arguments.policy
+    return Setup(memory=arguments.memory, options=options, throttle=arguments.throttle,
+                 swap=[arguments.swap] * arguments.swap_disks if arguments.swap else [],
+                 kernel=arguments.kernel, qemu_args=arguments.qemu_arg)

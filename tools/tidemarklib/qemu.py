@@ -1,0 +1,236 @@
+"""A running machine: QEMU with its console on pipes and its QMP monitor on a socket pair.
+
+Nothing listens on a port or a path, so any number of machines can run side by side.
+"""
+
+import json
+import os
+import re
+import select
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .console import END_OF_FILE, EXIT_PREFIX, encode_input
+from .host import TidemarkError
+from .machine import Machine
+from .result import DiskStats, Outcome, Result, Snapshot
+
+# "@mark NAME" takes a snapshot of the disks' statistics. "@sync NAME" does too, and is answered
+# with a newline: a guest that waits for the answer gets an exact count.
+_MARK = re.compile(rb"@(mark|sync) (\S+)\r?\n")
+_EXIT_LINE = re.compile(EXIT_PREFIX + rb"(\d+)\r?\n")
+_CHUNK = 65536
+_MONITOR_TIMEOUT = 60  # seconds
+
+
+class Qemu:
+    """Use in a `with` statement, which boots the machine and makes sure that it ends.
+
+    The guest's output is collected while wait() or expect() runs. `on_output` sees it as it comes.
+    """
+
+    def __init__(self, machine: Machine, timeout: float | None = 60,
+                 on_output: Callable[[bytes], None] | None = None, paused: bool = False) -> None:
+        self.machine = machine
+        self.console = bytearray()
+        self.marks: dict[str, Snapshot] = {}
+        self._timeout = timeout
+        self._on_output = on_output
+        self._paused = paused
+        self._keys = bytearray()  # typed, and not yet taken by QEMU
+        self._input_ended = False
+        self._source: tuple[int, Callable[[bytes], None]] | None = None
+        self._marks_scanned = 0
+        self._expect_scanned = 0
+        self._messages = b""
+        self._ending: Outcome | None = None
+
+    def __enter__(self) -> "Qemu":
+        command = self.machine.qemu_command()
+        if setpriv := shutil.which("setpriv"):  # QEMU must not outlive us, however we die.
+            command = [setpriv, "--pdeathsig", "KILL", *command]
+        self._errors = tempfile.TemporaryFile()
+        self._monitor, theirs = socket.socketpair()
+        self._monitor.settimeout(_MONITOR_TIMEOUT)
+        self._started = time.monotonic()
+        with theirs:
+            self._process = subprocess.Popen(
+                [*command, "-S", "-no-shutdown", "-chardev", f"socket,id=qmp,fd={theirs.fileno()}",
+                 "-mon", "chardev=qmp,mode=control"], pass_fds=[theirs.fileno()],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors,
+                start_new_session=True)
+        assert self._process.stdin and self._process.stdout
+        self._keyboard = self._process.stdin.fileno()
+        self._screen = self._process.stdout.fileno()
+        os.set_blocking(self._keyboard, False)
+        try:
+            self.qmp("qmp_capabilities")
+            if not self._paused:
+                self.qmp("cont")
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._process, self._monitor, self._errors:
+            self._process.kill()
+
+    # The monitor
+
+    def qmp(self, command: str, **arguments: object) -> Any:
+        """Run a QMP command and return its answer."""
+        try:
+            self._monitor.sendall(json.dumps({"execute": command, "arguments": arguments}).encode())
+        except ConnectionError as error:
+            raise self._failure() from error
+        while True:
+            for message in self._read_monitor():
+                if "error" in message:
+                    raise TidemarkError(f"QEMU refused {command}: {message['error']['desc']}")
+                if "return" in message:
+                    return message["return"]
+
+    def _read_monitor(self) -> list[dict[str, Any]]:
+        try:
+            data = self._monitor.recv(_CHUNK)
+        except (ConnectionError, TimeoutError):
+            data = b""
+        if not data:
+            raise self._failure()
+        *lines, self._messages = (self._messages + data).split(b"\n")
+        messages = [json.loads(line) for line in lines]
+        for message in messages:
+            if message.get("event") == "SHUTDOWN" and self._ending is None:
+                reset = message["data"]["reason"] == "guest-reset"
+                self._ending = Outcome.TRIPLE_FAULT if reset else Outcome.STOPPED
+        return messages
+
+    def _failure(self) -> TidemarkError:
+        self._errors.seek(0)
+        reason = self._errors.read().decode(errors="replace").strip()
+        return TidemarkError(f"QEMU failed: {reason or 'it ended or hung without a message'}")
+
+    def snapshot(self) -> Snapshot:
+        seconds = time.monotonic() - self._started
+        keys = ("rd_bytes", "rd_operations", "wr_bytes", "wr_operations", "flush_operations")
+        return Snapshot(seconds, {disk["device"]: DiskStats(*(disk["stats"][key] for key in keys))
+                                  for disk in self.qmp("query-blockstats")})
+
+    # The console
+
+    def type(self, keys: bytes) -> None:
+        """Type on the console. Control characters have their usual effect."""
+        self._keys += keys
+
+    def pipe(self, data: bytes) -> None:
+        """Give the guest `data` to read, unchanged. As with read(2), no data means the end."""
+        self._keys += encode_input(data)
+        self._input_ended = not data
+
+    def forward(self, descriptor: int, deliver: Callable[[bytes], None]) -> None:
+        """Pass what `descriptor` yields to `deliver`, no faster than the guest takes it."""
+        self._source = (descriptor, deliver)
+
+    def _read_console(self) -> bool:
+        data = os.read(self._screen, _CHUNK)
+        self.console += data
+        if data and self._on_output:
+            self._on_output(data)
+        return bool(data)
+
+    def _take_marks(self) -> None:
+        for match in _MARK.finditer(self.console, self._marks_scanned):
+            self.marks[match[2].decode(errors="replace")] = self.snapshot()
+            if match[1] == b"sync":
+                self.type(b"\n")
+        self._marks_scanned = max(self._marks_scanned,
+                                  self.console.rfind(b"\n", self._marks_scanned))
+
+    def _write_keys(self) -> None:
+        # A terminal's end of file is used up by one read, but a pipe's lasts. So keep them coming.
+        keys = self._keys[:_CHUNK] or END_OF_FILE * select.PIPE_BUF
+        try:
+            del self._keys[:os.write(self._keyboard, keys)]
+        except BrokenPipeError as error:
+            raise self._failure() from error
+
+    def _read_source(self, descriptor: int, deliver: Callable[[bytes], None]) -> None:
+        data = os.read(descriptor, _CHUNK)
+        if not data:
+            self._source = None
+        deliver(data)
+
+    def poll(self, longest: float | None = None) -> bool:
+        """Wait for one event and handle it. Return whether the machine is still running."""
+        if self._timeout is not None and self._ending is None:
+            left = self._started + self._timeout - time.monotonic()
+            longest = left if longest is None else min(left, longest)
+            if left <= 0:
+                self._ending = Outcome.TIMEOUT
+        if self._ending is not None:
+            return False
+        readers = [self._screen, self._monitor.fileno()]
+        if self._source and len(self._keys) < _CHUNK:
+            readers.append(self._source[0])
+        writers = [self._keyboard] if self._keys or self._input_ended else []
+        readable, writable, _ = select.select(readers, writers, [], longest)
+        if self._monitor.fileno() in readable:
+            self._read_monitor()
+        if self._screen in readable and self._read_console():
+            self._take_marks()
+        if self._source and self._source[0] in readable:
+            self._read_source(*self._source)
+        if writable:
+            self._write_keys()
+        return True
+
+    def expect(self, pattern: str) -> re.Match[str]:
+        """Run until output that no earlier call has matched matches a regular expression."""
+        while True:
+            text = self.console[self._expect_scanned:].decode("latin-1")
+            if match := re.search(pattern, text):
+                self._expect_scanned += match.end()
+                return match
+            if not self.poll() and not self._drain():
+                raise TidemarkError(f"{self.wait().describe()} before printing {pattern!r}; "
+                                    f"its last output was:\n{text[-4000:]}")
+
+    def _drain(self) -> bool:
+        return bool(select.select([self._screen], [], [], 0)[0]) and self._read_console()
+
+    # The end
+
+    def power_off(self) -> None:
+        """Cut the power: the guest gets no warning. wait() then returns at once."""
+        self._ending = self._ending or Outcome.KILLED
+
+    def wait(self) -> Result:
+        """Run until the machine stops, and say why it did."""
+        while self.poll():
+            pass
+        assert self._ending is not None
+        self._drain()  # QEMU cannot answer while it is blocked on a full console pipe.
+        final = Snapshot() if self._ending is Outcome.KILLED else self.snapshot()
+        self._process.kill()
+        self._process.wait()
+        while self._read_console():
+            pass
+        outcome, status = _judge(self._ending, bytes(self.console))
+        root = next((disk.path for disk in self.machine.disks if disk.name == "root"), None)
+        return Result(outcome, status, bytes(self.console), final, self.marks, root)
+
+
+def _judge(ending: Outcome, console: bytes) -> tuple[Outcome, int | None]:
+    """Refine what QEMU reported by the kernel's last words. A program may print either phrase."""
+    if ending is not Outcome.STOPPED:
+        return ending, None
+    exits = list(_EXIT_LINE.finditer(console))
+    if exits and exits[-1].start() > console.rfind(b"panic:"):
+        return Outcome.EXITED, int(exits[-1][1])
+    return Outcome.PANIC if b"panic:" in console else Outcome.STOPPED, None
