@@ -60,7 +60,7 @@ static inline void list_remove(struct list *link)
  * from the list, but no other member, and must not sleep. */
 #define list_for_each(item, list, type, member)                                   \
 	for (type *item = CONTAINER_OF((list)->next, type, member), *item##_next; \
-	     &item->member != (list) &&                                           \
+	     (char *)item + offsetof(type, member) != (char *)(list) &&           \
 	     (item##_next = CONTAINER_OF(item->member.next, type, member));       \
 	     item = item##_next)
 
