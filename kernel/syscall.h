@@ -1,0 +1,22 @@
+/* System calls. Each is declared once, by a line of kernel/syscalls.def or kernel/fs/syscalls.def:
+ *
+ *	SYSCALL(0, read, 3, int fd, vaddr_t buffer, size_t size)
+ *
+ * gives Linux's number, the name, and the parameters with their count. The line becomes the
+ * prototype of sys_read() and its case in the dispatcher. A call returns its result or a negated
+ * errno. If a signal ends its sleep it returns -EINTR, or -ERESTART_CALL to honour SA_RESTART, or
+ * -ERESTART_UNHANDLED to be restarted only if no handler runs (after a stop and a continue). */
+#ifndef KERNEL_SYSCALL_H
+#define KERNEL_SYSCALL_H
+
+#include "lib/errno.h"
+#include "lib/types.h"
+
+#define ERESTART_UNHANDLED (ERESTART_CALL + 1)
+
+#define SYSCALL(number, name, count, ...) long sys_##name(__VA_ARGS__);
+#include "kernel/fs/syscalls.def"
+#include "kernel/syscalls.def"
+#undef SYSCALL
+
+#endif

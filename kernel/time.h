@@ -1,0 +1,30 @@
+/* Time as programs pass it. */
+#ifndef KERNEL_TIME_H
+#define KERNEL_TIME_H
+
+#include "kernel/base/clock.h"
+
+#define NS_PER_US 1000UL
+#define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
+
+struct timespec {
+	int64_t seconds, nanoseconds;
+};
+
+struct timeval {
+	int64_t seconds, microseconds;
+};
+
+/* Read a program's timespec or timeval as nanoseconds, at most a few centuries' worth so that
+ * adding clock_now() cannot overflow. 0, -EFAULT or -EINVAL. */
+int timespec_read(vaddr_t from, uint64_t *ns);
+int timeval_read(vaddr_t from, uint64_t *ns);
+/* 0 or -EFAULT. */
+int timespec_write(vaddr_t to, uint64_t ns);
+int timeval_write(vaddr_t to, uint64_t ns);
+
+struct timeval timeval_from_ns(uint64_t ns);
+/* Nanoseconds until `deadline`, or 0 if it has passed. */
+uint64_t time_until(uint64_t deadline);
+
+#endif
