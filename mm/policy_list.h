@@ -1,0 +1,45 @@
+/* The policies' common ground: the lists of active pages, with their lengths.
+ * Pages join a list at its tail, so the head has waited longest. */
+#ifndef MM_POLICY_LIST_H
+#define MM_POLICY_LIST_H
+
+#include "mm/policy.h"
+
+extern size_t policy_list_length[POLICY_LISTS];
+
+/* Forget the lengths. For a policy's init(), when the lists are empty. */
+void policy_list_init(size_t frames);
+
+static inline void policy_list_append(struct policy_page *page, unsigned list)
+{
+	page->list = (uint8_t)list;
+	list_append(&policy_lists[list], &page->link);
+	policy_list_length[list]++;
+}
+
+static inline void policy_list_remove(struct policy_page *page)
+{
+	list_remove(&page->link);
+	policy_list_length[page->list]--;
+}
+
+/* Move an active page to the tail of a list, which may be the one that it is on. */
+static inline void policy_list_move(struct policy_page *page, unsigned list)
+{
+	policy_list_remove(page);
+	policy_list_append(page, list);
+}
+
+/* The page at the head, or NULL. */
+static inline struct policy_page *policy_list_oldest(unsigned list)
+{
+	return list_first(&policy_lists[list], struct policy_page, link);
+}
+
+/* Stamps wrap around, so only their difference can be compared. */
+static inline bool policy_stamp_before(uint32_t first, uint32_t second)
+{
+	return (int32_t)(first - second) < 0;
+}
+
+#endif
