@@ -1,0 +1,82 @@
+/* Open files, and each process's table of them. Unless they say otherwise these may sleep,
+ * and return 0 or a negative errno. */
+#ifndef KERNEL_FS_FILE_H
+#define KERNEL_FS_FILE_H
+
+#include "kernel/base/thread.h"
+#include "kernel/fs/inode.h"
+
+#define DESCRIPTOR_MAX 1024 /* in one process: the ceiling of RLIMIT_NOFILE */
+
+/* What open() makes, and dup() and fork() share. */
+struct file {
+	const struct inode_operations *operations;
+	struct inode *inode;
+	unsigned references;
+	unsigned flags; /* O_ */
+	bool readable, writable;
+	bool executing; /* from file_open_executable() */
+	bool stream;    /* has no position: a pipe or the terminal */
+	uint64_t position;
+	struct mutex position_lock;
+	void *private; /* for the operations */
+};
+
+static inline struct file *file_hold(struct file *file)
+{
+	file->references++;
+	return file;
+}
+
+/* NULL is harmless. */
+void file_release(struct file *file);
+/* Open an inode; the file takes a reference of its own. */
+int file_open_inode(struct inode *inode, unsigned flags, struct file **opened);
+/* openat(), with `path` in kernel memory. */
+int file_open(int directory, const char *path, unsigned flags, unsigned mode, struct file **opened);
+/* Open a program: a disk file with an execute bit, or -EACCES. Its pages are
+ * file->inode->object. Until the file is released, writers get -ETXTBSY. */
+int file_open_executable(int directory, const char *path, struct file **opened);
+
+/* Transfer at io->position. The bytes done, or an error if none were. */
+long file_read(struct file *file, struct io *io);
+long file_write(struct file *file, struct io *io);
+
+/* For mmap() of `length` bytes at page `offset`: the object, with a reference, or NULL for
+ * /dev/zero, which is anonymous memory. -EACCES unless the file is readable; the caller
+ * checks file->writable for a shared mapping. */
+int file_mapping_object(struct file *file, pgoff_t offset, size_t length,
+			struct vm_object **object);
+/* For msync(MS_SYNC), on an object of type VM_OBJECT_FILE that the caller holds. */
+int file_sync_object(struct vm_object *object, pgoff_t first, pgoff_t end);
+
+/* A process's descriptors, working directory and umask. */
+struct file_table {
+	struct inode *directory;
+	unsigned umask;
+	/* Set by the process code, and inherited by fork. */
+	uint64_t descriptor_limit, size_limit; /* RLIMIT_NOFILE and RLIMIT_FSIZE */
+	struct descriptor_block *blocks[DESCRIPTOR_MAX / 64];
+};
+
+/* A table in "/" with descriptors 0 to 2 on the console, or NULL. */
+struct file_table *file_table_create(void);
+/* A copy for fork, or NULL. */
+struct file_table *file_table_copy(const struct file_table *table);
+void file_table_close_on_exec(struct file_table *table);
+/* NULL is harmless. Unhook the table from its process first: closing sleeps. */
+void file_table_release(struct file_table *table);
+/* The file behind a descriptor, or NULL. Takes no reference: only the table's own process
+ * closes descriptors, so for that process the file stays. Never sleeps. */
+struct file *file_table_get(const struct file_table *table, int descriptor);
+
+/* The same in the current process's table; NULL also for an O_PATH descriptor. */
+struct file *descriptor_file(int descriptor);
+/* Give `file` the lowest free descriptor from `lowest` up, and return that. Takes over the
+ * caller's reference, even when it fails. */
+int descriptor_install(struct file *file, int lowest, bool close_on_exec);
+
+/* Some file's poll() operation may now answer differently. Never sleeps. */
+void poll_wake(void);
+
+#endif
