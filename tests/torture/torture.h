@@ -1,0 +1,109 @@
+/* The torture program: processes that mix every memory and file call at random, each checking
+ * every byte that it reads against a model of what it should be.
+ *
+ * The model divides a page into cells. A cell holds one stamp, from which all its bytes follow;
+ * stamp 0 is zeros. A stamp names the process and the step that wrote it, so a wrong word tells
+ * where it came from. Each process owns an arena of addresses and a few stores (two files and a
+ * piece of shared memory) that it maps there. A forked child goes on checking the anonymous memory
+ * that it inherited. Its parent's stores keep changing, so it touches those only to race with the
+ * parent, who checks them. */
+#ifndef TESTS_TORTURE_TORTURE_H
+#define TESTS_TORTURE_TORTURE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define PAGE 4096UL
+#define CELL 512UL
+#define ARENA ((char *)0x200000000000) /* far from anything that a kernel places by itself */
+
+enum {
+	CELLS = PAGE / CELL,
+	MAX_WORKERS = CELLS, /* each has one cell in every page of the commons */
+	MAX_PAGES = 8192,
+	MAX_RUN = 96, /* pages in one step: several clusters */
+	STORE_PAGES = 192,
+	FILES = 2,
+	SHARED_MEMORY = FILES, /* the store after the files */
+	STORES,
+	COMMON_PAGES = 64,
+};
+
+typedef uint64_t stamp_t;
+
+enum kind {
+	HOLE,
+	ANONYMOUS,
+	SHARED,
+	PRIVATE_FILE,
+	FOREIGN
+};
+
+/* One page of the arena. */
+struct slot {
+	enum kind kind;
+	int protection;
+	unsigned range;        /* neighbours with the same number are one range to the kernel */
+	unsigned store, index; /* the page behind SHARED and PRIVATE_FILE */
+	bool copied;           /* PRIVATE_FILE: written, so `cells` holds its data */
+	bool freed;            /* ANONYMOUS: given to MADV_FREE, so it may turn to zeros */
+	bool foreign_shared;   /* FOREIGN: a write would reach the owner */
+	stamp_t cells[CELLS];
+};
+
+struct store {
+	int fd;      /* a file */
+	char *base;  /* shared memory */
+	size_t size; /* in cells */
+	stamp_t cells[STORE_PAGES * CELLS];
+};
+
+/* What all processes share. */
+struct board {
+	bool failed;
+	bool finished[MAX_WORKERS];
+	char *common[2]; /* a mapped file and System V memory, written by all workers at once */
+	int common_fd;
+};
+
+struct options {
+	unsigned seed, workers, steps, pages;
+};
+
+/* This process. */
+struct self {
+	unsigned worker, depth, step;
+	uint64_t random;
+	pid_t child;
+	struct store stores[STORES];
+	stamp_t common[2][COMMON_PAGES];
+	struct slot slots[MAX_PAGES];
+};
+
+extern struct options options;
+extern struct board *board;
+extern struct self self;
+
+/* model.c */
+unsigned pick(unsigned limit);
+void note(const char *action, unsigned first, unsigned count);
+_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+long must(long result, const char *call);
+#define MUST(call) must((long)(call), #call)
+void catch_faults(void);
+int touch(char *address, bool write);
+char *address_of(unsigned page);
+stamp_t *cells_of(unsigned page);
+int signal_for(unsigned page, bool write);
+void prepare_write(unsigned page);
+stamp_t write_cell(char *address);
+void check_cell(const char *address, stamp_t stamp, bool may_be_zero);
+void check_page(unsigned page);
+
+/* steps.c */
+void open_stores(void);
+void run_steps(unsigned last);
+
+#endif
