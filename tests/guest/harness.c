@@ -235,7 +235,8 @@ static bool run_case(const struct test_case *test)
 		test->run();
 		exit(0);
 	}
-	CHECK_OK(waitpid(child, &status, 0));
+	while (CHECK_OK(wait(&status)) != child)
+		continue; /* as init, we inherit orphans */
 	nftw(directory, remove_entry, OPEN_DIRECTORIES, FTW_DEPTH | FTW_PHYS);
 
 	if (status == 0 || status == STATUS_SKIPPED << 8) {
@@ -278,6 +279,8 @@ int main(int argc, char **argv)
 		return 0;
 	}
 
+	while (argc > 1 && strchr(argv[argc - 1], '='))
+		putenv(argv[--argc]);
 	for (int i = 1; i < argc; i++)
 		failed += !run_case(find_case(argv[i]));
 	for (const struct test_case *test = first_test; test && argc == 1; test = test->next)

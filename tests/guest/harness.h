@@ -12,7 +12,7 @@
  *
  * The harness supplies main(). Each case runs in a forked child, in an empty directory of its own
  * under $TMPDIR or /tmp. `PROGRAM` runs every case, `PROGRAM CASE...` some, `PROGRAM --list` none.
- */
+ * Trailing NAME=VALUE arguments go into the environment. */
 #ifndef TESTS_GUEST_HARNESS_H
 #define TESTS_GUEST_HARNESS_H
 
