@@ -2,6 +2,9 @@
 
 BUILD := build
 
+# For targets that must install packages first, and so build by calling make again.
+QUIET_BUILD = -s --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
 .DELETE_ON_ERROR:
 .PHONY: all clean
 

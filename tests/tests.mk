@@ -24,5 +24,7 @@ $(HOST_TESTS): $(BUILD)/host/%: $(BUILD)/host/obj/tests/host/%.o
 .PHONY: test test-programs
 test-programs: all $(HOST_TESTS)
 
-test: test-programs
+test:
+	@tools/packages run test
+	@$(MAKE) $(QUIET_BUILD) test-programs
 	TIDEMARK_BUILD=$(BUILD) $(PYTHON) -m pytest -n auto $(TESTS)

@@ -122,16 +122,46 @@ def debugfs_quote(path: StrPath) -> str:
     return '"' + str(path).replace('"', '""') + '"'
 
 
-def file_type(image: Path, guest: str) -> str | None:
-    """Return "regular", "directory", "symlink" and so on, or None if there is no such file."""
-    match = re.search(r"^Inode: \d+ +Type: (\w+)", debugfs(image, f"stat {debugfs_quote(guest)}"),
-                      re.MULTILINE)
-    return match[1] if match else None
+def _file_types(image: Path, guests: list[str]) -> dict[str, str]:
+    """Return "regular", "directory", "symlink" and so on for each of the paths that exists."""
+    output = debugfs(image, *(f"stat {debugfs_quote(guest)}" for guest in guests))
+    answers = re.split(r"^debugfs: .*\n", output, flags=re.MULTILINE)[1:]
+    matches = (re.match(r"Inode: \d+ +Type: (\w+)", answer) for answer in answers)
+    return {guest: match[1] for guest, match in zip(guests, matches) if match}
+
+
+def update_image(image: Path, tree: RootTree) -> None:
+    """Write a tree's files into an existing image, and leave all else there as it is.
+
+    Regular files are replaced. Directories and links are made only where the name is free.
+    """
+    entries = {"/" + str(path.relative_to(tree.directory)): path
+               for path in sorted(tree.directory.rglob("*"))}
+    present = _file_types(image, list(entries))
+    commands = []
+    for guest, path in entries.items():
+        name = debugfs_quote(path.name)
+        commands.append(f"cd {debugfs_quote(posixpath.dirname(guest))}")
+        if path.is_symlink():
+            if guest not in present:
+                commands.append(f"symlink {name} {debugfs_quote(os.readlink(path))}")
+        elif path.is_dir():
+            if guest not in present:
+                commands.append(f"mkdir {name}")
+        else:
+            if guest in present:
+                commands.append(f"rm {name}")
+            commands.append(f"write {debugfs_quote(path)} {name}")
+    # debugfs exits with 0 whatever happens; anything after its banner on stderr is a failure.
+    done = subprocess.run([find_tool("debugfs"), "-w", "-f", "-", image.absolute()], text=True,
+                          input="\n".join(commands), capture_output=True, errors="surrogateescape")
+    if complaints := done.stderr.strip().splitlines()[1:]:
+        raise TidemarkError(f"cannot update the programs on {image}: {complaints[0].strip()}")
 
 
 def copy_out(image: Path, guest: str, destination: Path) -> None:
     """Copy a file or a directory from an image to the host path `destination`."""
-    kind = file_type(image, guest)
+    kind = _file_types(image, [guest]).get(guest)
     if kind not in ("regular", "directory"):
         reason = "there is no such file" if kind is None else f"it is a {kind}"
         raise TidemarkError(f"cannot copy {guest} out of the guest: {reason}")
