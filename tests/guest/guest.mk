@@ -2,19 +2,19 @@
 # tests/guest/hostile/NAME.c exhausts or abuses the machine, or needs its disks set up, so it runs
 # only in QEMU, under a test of its own.
 
-GUEST_CC ?= musl-gcc
-GUEST_CFLAGS := -std=gnu11 -D_GNU_SOURCE -O2 -g -I. -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
+GUEST_CFLAGS = $(USER_CFLAGS) -std=gnu11 -MMD -MP
 GUEST_SOURCES := $(filter-out %/harness.c,$(wildcard tests/guest/*.c tests/guest/hostile/*.c))
 GUEST_PROGRAMS := $(GUEST_SOURCES:tests/guest/%.c=$(BUILD)/guest/%)
 
 .PHONY: guest-tests
+test-programs: guest-tests
 guest-tests: $(GUEST_PROGRAMS)
 
 $(BUILD)/guest/%.o: tests/guest/%.c
 	@mkdir -p $(@D)
-	$(GUEST_CC) $(GUEST_CFLAGS) -c -o $@ $<
+	$(USER_CC) $(GUEST_CFLAGS) -c -o $@ $<
 
 $(GUEST_PROGRAMS): %: %.o $(BUILD)/guest/harness.o
-	$(GUEST_CC) -static -o $@ $^
+	$(USER_CC) $(USER_LDFLAGS) -o $@ $^
 
 -include $(wildcard $(BUILD)/guest/*.d $(BUILD)/guest/hostile/*.d)

@@ -12,7 +12,7 @@ static void check_data_page(const char *page, unsigned index)
 		CHECK_EQ(page[at], index + 1);
 }
 
-TEST(swap_write)
+static void overfill_memory(void)
 {
 	size_t size = total_memory() * 3 / 2 & -PAGE;
 	char *memory = map_anonymous(size, MAP_PRIVATE);
@@ -21,6 +21,16 @@ TEST(swap_write)
 		fill(memory, size, seed);
 		CHECK_FILLED(memory, size, seed);
 	}
+}
+
+TEST(swap_fill)
+{
+	overfill_memory();
+}
+
+TEST(swap_write)
+{
+	overfill_memory();
 	/* Each bad slot failed once, and its neighbours in the cluster stayed in use. */
 	CHECK_GE(counter("swap_slots_retired"), 1);
 	CHECK_LE(counter("swap_slots_retired"), parameter("bad_slots"));

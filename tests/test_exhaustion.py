@@ -1,0 +1,57 @@
+"""Running out of anything harms the offender alone. The guest programs make the checks."""
+
+import pytest
+
+from reliability import HOSTILE, POLICIES, assert_clean
+from tidemarklib.host import GIB, MIB
+
+EXHAUST = HOSTILE / "exhaust"
+SMALL = {"memory": 12 * MIB, "swap": [8 * MIB]}
+
+
+@pytest.mark.parametrize("swap", [[], [4 * MIB, 4 * MIB]], ids=["no swap", "swap full"])
+def test_memory_hogs(boot, swap):
+    result = boot(EXHAUST, "nearly_full", "memory_hogs", memory=12 * MIB, swap=swap)
+    assert "out of memory" in result.output.lower()
+
+
+@pytest.mark.parametrize("policy", POLICIES[1:])
+def test_every_policy_fills_swap_before_it_kills(boot, policy):
+    boot(EXHAUST, "nearly_full", "page_table_flood", options={"policy": policy}, **SMALL)
+
+
+@pytest.mark.parametrize("case", ["segment_flood", "endless_mlock", "page_table_flood",
+                                  "mapping_flood", "descriptor_flood", "fork_bomb"])
+def test_flood(boot, case):
+    boot(EXHAUST, case, "a_program_still_runs", **SMALL)
+
+
+def test_limits_are_reached_before_memory_ends(boot):
+    boot(EXHAUST, "stated_limits", memory=256 * MIB)
+
+
+@pytest.mark.parametrize("block_size", [1024, 4096])
+def test_full_disk(boot, block_size):
+    result = boot(EXHAUST, "disk_full", "inodes_full", memory=8 * MIB, root_size=8 * MIB,
+                  block_size=block_size)
+    assert_clean(result.root)
+
+
+@pytest.mark.parametrize("workload", ["memory", "segments", "files", "processes"])
+def test_each_kernel_allocation_fails_in_turn(boot, workload):
+    assert_clean(boot(HOSTILE / "starve", workload, memory=8 * MIB, swap=[8 * MIB]).root)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_random_system_calls(boot, seed):
+    result = boot(HOSTILE / "random_calls", f"seed={seed}", "calls=15000", memory=16 * MIB,
+                  swap=[16 * MIB], root_size=16 * MIB)
+    assert_clean(result.root)
+
+
+def test_500_processes_under_pressure(boot):
+    boot(HOSTILE / "machine", "five_hundred_processes", memory=40 * MIB)
+
+
+def test_memory_above_4_gib(boot):
+    boot(HOSTILE / "machine", "memory_above_4_gib", memory=5 * GIB, options={"prezero": 0})
