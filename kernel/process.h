@@ -9,6 +9,10 @@
 #include "kernel/signal.h"
 
 struct file_table;
+struct program;
+
+#define INIT_PID 1
+#define PID_END 32768 /* pids wrap around here */
 
 enum rlimit_resource {
 	RLIMIT_CPU,
@@ -30,11 +34,72 @@ struct rlimit {
 	uint64_t soft, hard;
 };
 
+struct usage {
+	uint64_t user_ticks, kernel_ticks;
+	uint64_t minor_faults, major_faults;
+	size_t peak_resident;
+};
+
+/* An interval timer, in nanoseconds on its own clock. Off while `deadline` is 0. */
+struct itimer {
+	uint64_t deadline, interval;
+};
+
+enum itimer_clock {
+	ITIMER_REAL,
+	ITIMER_VIRTUAL, /* time in user mode */
+	ITIMER_PROF,    /* time on the CPU */
+	ITIMER_COUNT
+};
+
+enum process_state {
+	PROCESS_ALIVE,
+	PROCESS_STOPPED,
+	PROCESS_EXITING, /* giving back its memory and files, which may sleep */
+	PROCESS_ZOMBIE,  /* only this record is left, for the parent to reap */
+};
+
+/* Wait statuses, as wait4() encodes them. A process that a signal killed has that signal's number.
+ */
+#define STATUS_EXITED(code) (((code)&0xff) << 8)
+#define STATUS_STOPPED(signal) ((signal) << 8 | 0x7f)
+#define STATUS_CONTINUED 0xffff
+
 struct process {
 	int pid, group, session;
-	struct thread *thread;    /* NULL once it has exited */
+	enum process_state state;
+	char name[THREAD_NAME_SIZE];
+	struct thread *thread;    /* NULL in a zombie */
 	struct file_table *files; /* descriptors, working directory and umask */
+	struct list link;         /* on all_processes */
+	struct process *hash_next;
+
+	/* Both NULL once it is exiting. */
+	struct vm_map *map;
+	struct program *program;
+	vaddr_t brk;
+
+	struct process *parent; /* NULL for init, and for orphans once init has gone */
+	struct list children, sibling_link;
+	struct wait_queue child_changed;
+	int status;         /* the last stop, continue or exit */
+	int fatal_signal;   /* why the thread is marked `killed` */
+	int exit_signal;    /* sent to the parent at exit */
+	int orphan_signal;  /* received at the parent's exit: PR_SET_PDEATHSIG */
+	bool status_is_new; /* no wait has reported it */
+	bool adopted, adopts_orphans;
+	bool has_execed;
+	bool holds_parent;      /* which waits in vfork() */
+	vaddr_t set_tid_at;     /* CLONE_CHILD_SETTID */
+	vaddr_t clear_tid_at;   /* CLONE_CHILD_CLEARTID */
+
 	struct signal_state signals;
+	struct itimer itimers[ITIMER_COUNT];
+	struct timer timer; /* serves the three, and RLIMIT_CPU */
+
+	uint64_t started;
+	struct usage past_usage; /* of threads and maps that it no longer has */
+	struct usage child_usage;
 	struct rlimit limits[RLIMIT_COUNT];
 };
 
@@ -49,12 +114,57 @@ static inline uint64_t process_limit(enum rlimit_resource resource)
 	return process_current()->limits[resource].soft;
 }
 
-/* NULL if there is none. Never sleeps. */
+/* The table: process.c. Nothing here sleeps. */
+
+extern struct list all_processes; /* oldest first */
+extern size_t process_count;
+extern int process_last_pid;
+extern uint64_t process_total_created;
+
+#define process_for_each(item) list_for_each(item, &all_processes, struct process, link)
+
+/* NULL if there is none. */
 struct process *process_find(int pid);
-/* The session of a process group, or -ESRCH if it has no members. Never sleeps. */
+/* The same, but 0 means the caller, as it does in many system calls. */
+struct process *process_find_or_current(int pid);
+/* How many processes this machine may hold. */
+size_t process_capacity(void);
+/* Give a new process its pid, and enter it in the table and among its parent's children. */
+void process_register(struct process *process);
+/* Undo that, and free a zombie. */
+void process_free(struct process *process);
+void process_set_name(struct process *process, const char *name);
+/* The session of a process group, or -ESRCH if it has no members. */
 int process_group_session(int group);
+/* Is there no shell left that could continue this group if it stopped? */
+bool process_group_is_orphaned(int group);
+
+/* Beginnings and ends: fork.c, exit.c and init.c. */
+
+/* A process with a thread that will run entry(process), and nothing else; or NULL. May sleep. */
+struct process *process_create(const char *name, void (*entry)(void *));
+/* Give up the current process's map and program, at exec or exit; `next` may be NULL. May sleep. */
+void process_replace_image(struct vm_map *next_map, struct program *next_program);
+_Noreturn void process_exit(int status);
+/* Tell the parent of a stop, a continue or an exit. Never sleeps. */
+void process_report(struct process *process, int status);
 
 /* Mount the root, run argv[0] as process 1, and power off when it ends. */
 _Noreturn void process_run_init(char *const argv[]);
+/* A process without a parent has exited, and is about to be freed. */
+void init_collect(struct process *process);
+
+/* Accounts and limits: resource.c and itimer.c. Nothing here sleeps. */
+
+struct usage process_usage(const struct process *process);
+void usage_add(struct usage *sum, const struct usage *usage);
+void limits_set_defaults(struct process *process);
+/* Tell a map about the limits that the VM enforces. */
+void limits_apply(const struct process *process, struct vm_map *map);
+/* Start the process's timer for whichever itimer or CPU limit can run out first. */
+void itimer_schedule(struct process *process);
+
+/* As a struct rusage. 0 or -EFAULT. May sleep. */
+int usage_write(vaddr_t to, const struct usage *usage);
 
 #endif

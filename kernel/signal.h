@@ -7,6 +7,7 @@
 
 struct process;
 struct trap_frame;
+struct wait_queue;
 
 /* clang-format off */
 enum {
@@ -19,6 +20,11 @@ enum {
 
 #define SIGNAL_BIT(signal) (1UL << ((signal)-1))
 #define SIGNALS_UNBLOCKABLE (SIGNAL_BIT(SIGKILL) | SIGNAL_BIT(SIGSTOP))
+
+#define SIGNALS_STOPPING \
+	(SIGNAL_BIT(SIGSTOP) | SIGNAL_BIT(SIGTSTP) | SIGNAL_BIT(SIGTTIN) | SIGNAL_BIT(SIGTTOU))
+#define SIGNALS_HARMLESS /* ignored by default */ \
+	(SIGNAL_BIT(SIGCHLD) | SIGNAL_BIT(SIGCONT) | SIGNAL_BIT(SIGURG) | SIGNAL_BIT(SIGWINCH))
 
 #define SIG_DFL 0
 #define SIG_IGN 1
@@ -64,13 +70,19 @@ struct signal_stack {
 	size_t size;
 };
 
+/* What a process does on each signal. Most children never change it, so fork shares it. */
+struct signal_actions {
+	unsigned references;
+	struct sigaction of[SIGRTMAX]; /* signal n is at n - 1 */
+};
+
 struct signal_state {
 	uint64_t pending, blocked;
+	uint64_t awaited;    /* by sigtimedwait() */
 	uint64_t saved_mask; /* what `blocked` returns to, if mask_swapped */
 	bool mask_swapped;
-	unsigned queued;
 	struct list queue;              /* the siginfo of pending signals, oldest first */
-	struct signal_actions *actions; /* shared with relatives until one changes it */
+	struct signal_actions *actions; /* NULL while all are the default */
 	struct signal_stack stack;
 };
 
@@ -88,5 +100,42 @@ bool signal_is_refused(int signal);
  * 0, -EINVAL or -EFAULT. The old mask returns by itself: at once if the call was not
  * interrupted, otherwise after the handler. */
 int signal_swap_mask(vaddr_t mask, size_t size);
+
+/* thread_sleep() for a call that cannot be restarted, since its deadline would move: a stop and
+ * a continue happen in here. -EINTR only if a handler is to run or the process is to die. */
+int signal_sleep(struct wait_queue *queue, const char *reason, uint64_t deadline);
+
+/* For fork, exec and exit. */
+
+void signal_inherit(struct signal_state *child, const struct signal_state *parent);
+/* Give the current process actions of its own, so that it can change them. 0 or -ENOMEM. */
+int signal_unshare_actions(void);
+/* Return caught signals to their defaults. If there are any, the actions must be unshared. */
+void signal_reset_handlers(void);
+/* The signals that have a handler, and those set to SIG_IGN. */
+uint64_t signal_caught_set(const struct process *process);
+uint64_t signal_ignored_set(const struct process *process);
+void signal_release(struct signal_state *signals);
+
+/* Receiving, always by the current process. */
+
+const struct sigaction *signal_action(const struct process *process, int signal);
+void signal_set_blocked(uint64_t mask);
+/* End signal_swap_mask(), if it is in force. */
+void signal_restore_mask(void);
+/* Take the lowest pending signal of `set`; false if there is none. */
+bool signal_take(uint64_t set, struct siginfo *info);
+/* Forget the pending signals of `set`. */
+void signal_discard(struct process *process, uint64_t set);
+/* Act on every pending signal. If `frame` is in a system call that returned one of the
+ * ERESTART codes, `call` is its number; otherwise it is NO_CALL. May sleep, or exit. */
+void signal_deliver(struct trap_frame *frame, long call);
+#define NO_CALL (-1)
+/* Make `frame` enter the handler for `info`. If its stack is unusable, raise SIGSEGV. */
+void signal_enter_handler(struct trap_frame *frame, const struct siginfo *info);
+/* Run the handler for a fault of the process's own making; without one, say `what` and die. */
+void signal_fault(struct trap_frame *frame, const struct siginfo *info, const char *what);
+/* As a siginfo_t. 0 or -EFAULT. */
+int siginfo_write(vaddr_t to, const struct siginfo *info);
 
 #endif

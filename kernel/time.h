@@ -7,6 +7,18 @@
 #define NS_PER_US 1000UL
 #define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
 
+enum clock_id {
+	CLOCK_REALTIME,
+	CLOCK_MONOTONIC,
+	CLOCK_PROCESS_CPUTIME_ID,
+	CLOCK_THREAD_CPUTIME_ID,
+	CLOCK_MONOTONIC_RAW,
+	CLOCK_REALTIME_COARSE,
+	CLOCK_MONOTONIC_COARSE,
+	CLOCK_BOOTTIME,
+	CLOCK_TAI = 11
+};
+
 struct timespec {
 	int64_t seconds, nanoseconds;
 };
@@ -19,6 +31,8 @@ struct timeval {
  * adding clock_now() cannot overflow. 0, -EFAULT or -EINVAL. */
 int timespec_read(vaddr_t from, uint64_t *ns);
 int timeval_read(vaddr_t from, uint64_t *ns);
+/* Read a timespec, a span or else an `absolute` time on `clock`, as a deadline for a sleep. */
+int deadline_read(int clock, bool absolute, vaddr_t time_at, uint64_t *deadline);
 /* 0 or -EFAULT. */
 int timespec_write(vaddr_t to, uint64_t ns);
 int timeval_write(vaddr_t to, uint64_t ns);

@@ -1,0 +1,295 @@
+/* The system calls that send signals, choose actions and masks, and wait for signals. */
+#include "kernel/process.h"
+#include "kernel/syscall.h"
+#include "kernel/time.h"
+#include "lib/string.h"
+#include "mm/kmalloc.h"
+#include "mm/user.h"
+
+enum {
+	SIG_BLOCK,
+	SIG_UNBLOCK,
+	SIG_SETMASK
+};
+
+static bool is_signal(int signal)
+{
+	return signal >= 1 && signal <= SIGRTMAX;
+}
+
+static int read_set(uint64_t *set, vaddr_t from, size_t size)
+{
+	return size == sizeof(*set) ? user_read(set, from, sizeof(*set)) : -EINVAL;
+}
+
+int siginfo_write(vaddr_t to, const struct siginfo *info)
+{
+	char padded[SIGINFO_SIZE] = {0};
+
+	/* Field by field, since the gap after `code` may hold old kernel data. */
+	memcpy(padded, info, offsetof(struct siginfo, code) + sizeof(info->code));
+	memcpy(padded + offsetof(struct siginfo, pid), &info->pid,
+	       sizeof(*info) - offsetof(struct siginfo, pid));
+	return user_write(to, padded, sizeof(padded));
+}
+
+/* Actions. */
+
+static void actions_release(struct signal_actions *actions)
+{
+	if (actions && --actions->references == 0)
+		kfree(actions);
+}
+
+void signal_inherit(struct signal_state *child, const struct signal_state *parent)
+{
+	child->blocked = parent->blocked;
+	child->stack = parent->stack;
+	child->actions = parent->actions;
+	if (child->actions)
+		child->actions->references++;
+}
+
+void signal_release(struct signal_state *signals)
+{
+	actions_release(signals->actions);
+	signals->actions = NULL;
+}
+
+int signal_unshare_actions(void)
+{
+	struct signal_state *signals = &process_current()->signals;
+	struct signal_actions *own;
+
+	if (signals->actions && signals->actions->references == 1)
+		return 0;
+	own = kmalloc(sizeof(*own));
+	if (!own)
+		return -ENOMEM;
+	if (signals->actions)
+		memcpy(own, signals->actions, sizeof(*own));
+	own->references = 1;
+	actions_release(signals->actions);
+	signals->actions = own;
+	return 0;
+}
+
+static uint64_t signals_with_handler_in(const struct process *process, vaddr_t low, vaddr_t high)
+{
+	uint64_t set = 0;
+
+	for (int signal = 1; process->signals.actions && signal <= SIGRTMAX; signal++) {
+		vaddr_t handler = signal_action(process, signal)->handler;
+
+		if (handler >= low && handler <= high)
+			set |= SIGNAL_BIT(signal);
+	}
+	return set;
+}
+
+uint64_t signal_caught_set(const struct process *process)
+{
+	return signals_with_handler_in(process, SIG_IGN + 1, UINT64_MAX);
+}
+
+uint64_t signal_ignored_set(const struct process *process)
+{
+	return signals_with_handler_in(process, SIG_IGN, SIG_IGN);
+}
+
+void signal_reset_handlers(void)
+{
+	struct process *self = process_current();
+	uint64_t ignored = signal_ignored_set(self);
+
+	self->signals.stack = (struct signal_stack){0};
+	if (ignored == 0) {
+		signal_release(&self->signals);
+		return;
+	}
+	for (int signal = 1; signal <= SIGRTMAX; signal++) {
+		self->signals.actions->of[signal - 1] =
+			(struct sigaction){.handler = ignored & SIGNAL_BIT(signal) ? SIG_IGN : SIG_DFL};
+	}
+}
+
+static int set_action(int signal, struct sigaction *action)
+{
+	struct process *self = process_current();
+
+	if (SIGNAL_BIT(signal) & SIGNALS_UNBLOCKABLE)
+		return -EINVAL;
+	if (signal_unshare_actions() < 0)
+		return -ENOMEM;
+	action->mask &= ~SIGNALS_UNBLOCKABLE;
+	self->signals.actions->of[signal - 1] = *action;
+	if (action->handler == SIG_IGN ||
+	    (action->handler == SIG_DFL && (SIGNAL_BIT(signal) & SIGNALS_HARMLESS)))
+		signal_discard(self, SIGNAL_BIT(signal));
+	return 0;
+}
+
+long sys_rt_sigaction(int signal, vaddr_t action_at, vaddr_t old_at, size_t set_size)
+{
+	struct sigaction action, old;
+	int error = 0;
+
+	if (!is_signal(signal) || set_size != sizeof(action.mask))
+		return -EINVAL;
+	old = *signal_action(process_current(), signal);
+	if (action_at) {
+		error = user_read(&action, action_at, sizeof(action));
+		if (!error)
+			error = set_action(signal, &action);
+	}
+	return !error && old_at ? user_write(old_at, &old, sizeof(old)) : error;
+}
+
+/* Masks. */
+
+long sys_rt_sigprocmask(int how, vaddr_t set_at, vaddr_t old_at, size_t set_size)
+{
+	uint64_t set, old = process_current()->signals.blocked;
+
+	if (set_size != sizeof(set))
+		return -EINVAL;
+	if (set_at) {
+		if (user_read(&set, set_at, sizeof(set)) < 0)
+			return -EFAULT;
+		if (how == SIG_BLOCK)
+			set |= old;
+		else if (how == SIG_UNBLOCK)
+			set = old & ~set;
+		else if (how != SIG_SETMASK)
+			return -EINVAL;
+		signal_set_blocked(set);
+	}
+	return old_at ? user_write(old_at, &old, sizeof(old)) : 0;
+}
+
+long sys_rt_sigpending(vaddr_t set_at, size_t set_size)
+{
+	const struct signal_state *signals = &process_current()->signals;
+	uint64_t set = signals->pending & signals->blocked;
+
+	return set_size > sizeof(set) ? -EINVAL : user_write(set_at, &set, set_size);
+}
+
+int signal_swap_mask(vaddr_t mask, size_t size)
+{
+	struct signal_state *signals = &process_current()->signals;
+	uint64_t set;
+	int error;
+
+	if (!mask)
+		return 0;
+	error = read_set(&set, mask, size);
+	if (error)
+		return error;
+	signals->saved_mask = signals->blocked;
+	signals->mask_swapped = true;
+	signal_set_blocked(set);
+	return 0;
+}
+
+void signal_restore_mask(void)
+{
+	struct signal_state *signals = &process_current()->signals;
+
+	if (signals->mask_swapped)
+		signal_set_blocked(signals->saved_mask);
+	signals->mask_swapped = false;
+}
+
+/* Waiting. */
+
+long sys_pause(void)
+{
+	while (signal_sleep(NULL, "pause", NO_DEADLINE) == 0)
+		continue;
+	return -EINTR;
+}
+
+long sys_rt_sigsuspend(vaddr_t mask, size_t set_size)
+{
+	int error = mask ? signal_swap_mask(mask, set_size) : -EFAULT;
+
+	return error ? error : sys_pause();
+}
+
+long sys_rt_sigtimedwait(vaddr_t set_at, vaddr_t info_at, vaddr_t timeout_at, size_t set_size)
+{
+	struct signal_state *signals = &process_current()->signals;
+	uint64_t set, timeout, deadline = NO_DEADLINE;
+	struct siginfo info;
+	int error = read_set(&set, set_at, set_size);
+
+	if (!error && timeout_at && (error = timespec_read(timeout_at, &timeout)) == 0)
+		deadline = clock_now() + timeout;
+	if (error)
+		return error;
+	set &= ~SIGNALS_UNBLOCKABLE;
+	while (!signal_take(set, &info)) {
+		if (error)
+			return error == -ETIMEDOUT ? -EAGAIN : error;
+		signals->awaited = set;
+		error = thread_sleep(NULL, "sigtimedwait", SLEEP_INTERRUPTIBLE, deadline);
+		signals->awaited = 0;
+		signal_set_blocked(signals->blocked);
+	}
+	return info_at && siginfo_write(info_at, &info) < 0 ? -EFAULT : info.signal;
+}
+
+/* Sending. Signal 0 only asks whether the target exists. */
+
+static int send_to(struct process *process, const struct siginfo *info)
+{
+	if (!process)
+		return -ESRCH;
+	if (info->signal == 0)
+		return 0;
+	return is_signal(info->signal) ? signal_send_info(process, info) : -EINVAL;
+}
+
+long sys_kill(int pid, int signal)
+{
+	struct process *self = process_current();
+	struct siginfo info = {.signal = signal, .code = SI_USER, .pid = self->pid};
+	long group = pid == 0 ? self->group : -(long)pid;
+	int result = -ESRCH;
+
+	if (pid > 0)
+		return send_to(process_find(pid), &info);
+	process_for_each(process) {
+		if (pid == -1 ? process != self && process->pid != INIT_PID : process->group == group)
+			result = send_to(process, &info);
+	}
+	return result;
+}
+
+long sys_tkill(int tid, int signal)
+{
+	struct siginfo info = {.signal = signal, .code = SI_TKILL, .pid = process_current()->pid};
+
+	return tid <= 0 ? -EINVAL : send_to(process_find(tid), &info);
+}
+
+long sys_tgkill(int pid, int tid, int signal)
+{
+	if (pid <= 0 || tid <= 0)
+		return -EINVAL;
+	return pid == tid ? sys_tkill(tid, signal) : -ESRCH;
+}
+
+long sys_rt_sigqueueinfo(int pid, int signal, vaddr_t info_at)
+{
+	struct siginfo info;
+
+	if (user_read(&info, info_at, sizeof(info)) < 0)
+		return -EFAULT;
+	/* These codes promise the receiver that the kernel filled in the rest. */
+	if ((info.code >= 0 || info.code == SI_TKILL) && pid != process_current()->pid)
+		return -EPERM;
+	info.signal = signal;
+	return send_to(process_find(pid), &info);
+}
