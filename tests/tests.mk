@@ -19,6 +19,8 @@ $(BUILD)/host/obj/%.o: %.c tests/tests.mk
 $(HOST_TESTS): $(BUILD)/host/%: $(BUILD)/host/obj/tests/host/%.o
 	$(HOST_CC) $(HOST_TEST_CFLAGS) -no-pie $(filter %.o,$^) -lm -o $@
 
+$(BUILD)/host/stress_arena: $(patsubst %.c,$(BUILD)/host/obj/%.o,$(wildcard user/lib/stress_*.c))
+
 -include $(shell find $(BUILD)/host/obj -name '*.d' 2>/dev/null)
 
 .PHONY: test test-programs
@@ -27,4 +29,4 @@ test-programs: all $(HOST_TESTS)
 test:
 	@tools/packages run test
 	@$(MAKE) $(QUIET_BUILD) test-programs
-	TIDEMARK_BUILD=$(BUILD) $(PYTHON) -m pytest -n auto $(TESTS)
+	TIDEMARK_BUILD=$(BUILD) $(PYTHON) -m pytest -n auto --dist loadgroup $(TESTS)

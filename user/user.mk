@@ -1,7 +1,7 @@
 # User programs: user/NAME.c becomes $(BUILD)/user/NAME, static against musl, so that one binary
 # runs on Tidemark, on the host and on Linux in QEMU. Code they share is in user/lib/.
 
-USER_CC ?= $(CROSS_COMPILE)musl-gcc
+USER_CC ?= $(if $(CROSS_COMPILE),x86_64-linux-musl-gcc,musl-gcc)
 USER_AR ?= $(CROSS_COMPILE)ar
 USER_CFLAGS := -std=c11 -D_GNU_SOURCE -O2 -g -I. -Wall -Wextra -Wshadow \
 	-fno-pie -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE \

@@ -12,7 +12,7 @@ from .machine import SWAP_POSITIONS, Throttle
 MINIMUM_MEMORY = 4 * MIB
 
 
-def _size(text: str) -> int:
+def size_argument(text: str) -> int:
     try:
         return parse_size(text)
     except TidemarkError as error:
@@ -36,14 +36,14 @@ def _throttle(text: str) -> Throttle:
     requests, _, rate = text.partition(",")
     if not requests.isdecimal():
         raise argparse.ArgumentTypeError(f"'{text}' is not a limit; write it like 150 or 150,100M")
-    return Throttle(int(requests), _size(rate) if rate else 0)
+    return Throttle(int(requests), size_argument(rate) if rate else 0)
 
 
 def add_machine_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the machine (a SIZE is like 512K, 32M or 2G; bare, in MiB)")
-    group.add_argument("-m", "--memory", type=_size, default="32M", metavar="SIZE",
+    group.add_argument("-m", "--memory", type=size_argument, default="32M", metavar="SIZE",
                        help="RAM (default: %(default)s)")
-    group.add_argument("--swap", type=_size, default="128M", metavar="SIZE",
+    group.add_argument("--swap", type=size_argument, default="128M", metavar="SIZE",
                        help="size of each swap disk, or 0 for no swap (default: %(default)s)")
     group.add_argument("--swap-disks", type=int, default=2, metavar="N",
                        choices=range(len(SWAP_POSITIONS) + 1),

@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 from .. import attach, images, launch, options
-from ..host import TidemarkError, parse_size
+from ..host import TidemarkError
 from ..result import Outcome, Result
 
 
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                        help="copy one out afterwards, by default to the current directory")
     group.add_argument("-w", "--with", action="append", default=[], metavar="PROGRAM",
                        dest="programs", help="put another program in /bin, with its libraries")
-    group.add_argument("--root-size", type=parse_size, metavar="SIZE",
+    group.add_argument("--root-size", type=options.size_argument, metavar="SIZE",
                        help="size of the disk (default: its files and 512M more)")
     group.add_argument("--block-size", type=int, choices=(1024, 2048, 4096), default=4096,
                        help="ext2 block size (default: %(default)s)")
