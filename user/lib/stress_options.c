@@ -1,6 +1,7 @@
 /* The command line of the stress programs. */
 #include "user/lib/stress.h"
 
+#include <assert.h>
 #include <ctype.h>
 #include <err.h>
 #include <errno.h>
@@ -10,7 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MAX_OPTIONS 16
+#define MAX_OPTIONS 32
 #define STATUS_USAGE 2
 
 const char *stress_file;
@@ -92,6 +93,7 @@ void stress_parse(int argc, char **argv, const char *purpose, const struct stres
 
 	for (int table = 0; table < 2; table++) {
 		for (const struct stress_option *option = tables[table]; option->name; option++) {
+			assert(count < MAX_OPTIONS - 1);
 			ours[count] = option;
 			longs[count++] =
 				(struct option){option->name, option->kind != STRESS_FLAG, NULL, 0};
