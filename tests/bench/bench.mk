@@ -10,8 +10,22 @@ $(BUILD)/bench/workload: $(BENCH_SOURCES) tests/bench/workload/workload.h
 	$(USER_CC) -std=c11 -D_GNU_SOURCE -O2 -I. -Wall -Wextra -fno-pie -static -no-pie -s \
 		$(if $(filter 1,$(WERROR)),-Werror) $(sort $(BENCH_SOURCES)) -o $@
 
-test-programs: $(BUILD)/bench/workload
+$(BUILD)/bench/scale: tests/bench/scale.c $(USER_LIB)
+	@mkdir -p $(@D)
+	$(USER_CC) $(USER_CFLAGS) $(USER_LDFLAGS) $< $(USER_LIB) -o $@
 
-.PHONY: bench
+test-programs: $(BUILD)/bench/workload $(BUILD)/bench/scale
+
+.PHONY: bench bench-mechanisms bench-scale bench-docs
 bench: $(BUILD)/tidemark.elf $(BUILD)/bench/workload $(BUILD)/pagesim
 	@$(BENCH_PYTHON) tests/bench/compare.py $(BENCH)
+
+bench-mechanisms: all
+	@$(BENCH_PYTHON) tests/bench/mechanisms.py $(BENCH)
+
+bench-scale: $(BUILD)/tidemark.elf $(BUILD)/bench/scale
+	@$(BENCH_PYTHON) tests/bench/scale.py
+
+# Copies the results of the three above into the README and docs/.
+bench-docs:
+	@$(BENCH_PYTHON) tests/bench/manual.py

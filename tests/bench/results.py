@@ -5,7 +5,7 @@ import statistics
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from cases import Case
+from cases import PLAIN, THROTTLED, Case
 from measure import Sample
 
 TIDEMARK = "tidemark"
@@ -79,6 +79,11 @@ class Results:
 
     def table(self, throttled: bool) -> list[Row]:
         return [row for row in self.rows if row.case.throttled == throttled]
+
+    def is_complete(self, throttled: bool) -> bool:
+        rows = self.table(throttled)
+        return ([row.case for row in rows] == (THROTTLED if throttled else PLAIN)
+                and all(row.samples.get(kernel) for row in rows for kernel in [TIDEMARK, *RIVALS]))
 
     def save(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
