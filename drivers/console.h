@@ -4,6 +4,9 @@
 
 #include "lib/types.h"
 
+/* Find the devices. Output works from here on; input needs interrupts. */
+void console_init(void);
+
 /* Write bytes as they are, with no newline translation. Never sleeps. */
 void console_write(const char *bytes, size_t length);
 

@@ -9,12 +9,15 @@
 #define DISK_MAX 4
 #define DISK_MAX_SEGMENTS 256
 
+struct disk_request;
+
 struct disk {
 	char name[4]; /* "hda" to "hdd", by position */
 	sector_t sectors;
+	void (*submit)(struct disk_request *request);
 };
 
-/* The ATA disks found, in order of position. */
+/* The ATA disks found, in order of position, then the RAM disk if there is one. */
 extern struct disk *disks[DISK_MAX];
 extern size_t disk_count;
 
@@ -40,7 +43,11 @@ struct disk_request {
 	/* Called from an interrupt, never from inside disk_submit(), with 0, -EIO or
 	 * -ETIMEDOUT. It may submit requests, this one included. */
 	void (*done)(struct disk_request *request, int error);
-	struct list link; /* the driver's */
+
+	/* The driver's. */
+	struct list link;
+	uint32_t sector_count;
+	uint32_t overtaken; /* how often, while it was the oldest of its kind */
 };
 
 /* Queue a request. Requests may be reordered, but a flush follows every write to

@@ -59,6 +59,9 @@ $(1)/tidemark.elf: $(call kernel_objects,$(1)) linker.ld boot/symbols.awk
 -include $(patsubst %.o,%.d,$(call kernel_objects,$(1)))
 endef
 
+# Nobody steps through memcpy(), and unoptimised it would make the debug kernel crawl.
+$(BUILD)/debug/obj/lib/string.o: KERNEL_DEBUG_FLAGS := -O2
+
 kernel_objects = $(patsubst %,$(1)/obj/%.o,$(basename $(KERNEL_SOURCES)))
 
 $(eval $(call kernel_rules,$(BUILD),$$(KERNEL_RELEASE_FLAGS)))

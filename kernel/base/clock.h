@@ -8,6 +8,8 @@
 #define NS_PER_SECOND 1000000000UL
 #define CLOCK_HZ 100 /* timer interrupts a second */
 
+/* Measure the CPU's clock, read the date and start the timer interrupt. */
+void clock_init(void);
 /* Nanoseconds since boot. */
 uint64_t clock_now(void);
 /* Nanoseconds since 1970. */

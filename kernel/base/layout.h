@@ -14,6 +14,9 @@
 #ifndef __ASSEMBLER__
 #include "lib/types.h"
 
+/* The parts of the kernel's image, each on a page boundary. From linker.ld. */
+extern char kernel_start[], kernel_text_end[], kernel_rodata_end[], kernel_end[];
+
 static inline void *phys_to_virt(paddr_t address)
 {
 	return (void *)(DIRECT_MAP_BASE + address);

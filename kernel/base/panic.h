@@ -12,6 +12,9 @@ void kinfo(const char *format, ...) PRINTF_LIKE(1);
 /* Print "panic:", the message and a backtrace, then power off. */
 _Noreturn void panic(const char *format, ...) PRINTF_LIKE(1);
 
+/* Give up booting for a reason that is no bug: print "boot stopped:" and the message. */
+_Noreturn void boot_stop(const char *format, ...) PRINTF_LIKE(1);
+
 #define ASSERT(condition)      \
 	((condition) ? (void)0 \
 		     : panic("%s:%d: assertion failed: %s", __FILE__, __LINE__, #condition))

@@ -15,11 +15,18 @@ struct process;
 struct vm_map;
 
 #define THREAD_NAME_SIZE 16
+#define FPU_MXCSR_OFFSET 24 /* in the image that `fxsave` writes */
 
 enum thread_state {
 	THREAD_RUNNABLE,
 	THREAD_SLEEPING,
 	THREAD_DEAD
+};
+
+enum sleep_mode {
+	SLEEP_UNINTERRUPTIBLE,
+	SLEEP_KILLABLE,      /* ends when `killed` is set */
+	SLEEP_INTERRUPTIBLE, /* ends when `signal_pending` or `killed` is set */
 };
 
 struct thread {
@@ -36,6 +43,10 @@ struct thread {
 	bool signal_pending;     /* an interruptible sleep must end */
 	bool killed;             /* will exit without returning to user mode */
 	bool urgent;             /* runs before other threads when it wakes: kpageout */
+	int slice;               /* timer ticks left before it goes to the back of the run queue */
+	enum sleep_mode sleep_mode;
+	int sleep_result;
+	struct timer sleep_timer;
 	uint64_t user_ticks, kernel_ticks;
 	uint64_t fs_base;
 	_Alignas(16) uint8_t fpu_state[512];
@@ -49,6 +60,10 @@ extern uint64_t idle_ns; /* time the CPU has had no thread to run */
  * The top of its stack is left free for a trap frame. */
 struct thread *thread_create(const char *name, void (*entry)(void *), void *argument);
 void thread_start(struct thread *thread);
+/* Free a thread that was never started. */
+void thread_destroy(struct thread *thread);
+/* Set its `fpu_state` to what a new program starts with. */
+void thread_reset_fpu_state(struct thread *thread);
 /* End the calling thread; its record and stack are freed once it is off the CPU. */
 _Noreturn void thread_exit(void);
 
@@ -73,12 +88,6 @@ static inline void wait_queue_init(struct wait_queue *queue)
 {
 	list_init(&queue->threads);
 }
-
-enum sleep_mode {
-	SLEEP_UNINTERRUPTIBLE,
-	SLEEP_KILLABLE,      /* ends when `killed` is set */
-	SLEEP_INTERRUPTIBLE, /* ends when `signal_pending` or `killed` is set */
-};
 
 #define NO_DEADLINE UINT64_MAX
 

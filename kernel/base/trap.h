@@ -1,13 +1,24 @@
-/* Entering the kernel from user mode, and going back. */
+/* Entering the kernel from user mode, and going back. Assembly files include this too. */
 #ifndef KERNEL_BASE_TRAP_H
 #define KERNEL_BASE_TRAP_H
 
+#define USER_CS 0x33 /* Linux's values, which programs can see */
+#define USER_SS 0x2b
+
+#define TRAP_NMI 2
+#define TRAP_BREAKPOINT 3
+#define TRAP_DOUBLE_FAULT 8
+#define TRAP_GENERAL_PROTECTION 13
+#define TRAP_PAGE_FAULT 14
+#define TRAP_MACHINE_CHECK 18
+#define TRAP_FIRST_IRQ 32
+#define TRAP_VECTORS 48
+#define TRAP_SYSCALL 256 /* no hardware vector: marks the frame of a system call */
+
+#ifndef __ASSEMBLER__
 #include "lib/types.h"
 
 struct thread;
-
-#define USER_CS 0x33 /* Linux's values, which programs can see */
-#define USER_SS 0x2b
 
 /* The interrupted registers. System calls build the same frame. */
 struct trap_frame {
@@ -15,6 +26,20 @@ struct trap_frame {
 	uint64_t vector, error_code;
 	uint64_t rip, cs, rflags, rsp, ss;
 };
+
+static inline bool trap_from_user(const struct trap_frame *frame)
+{
+	return frame->cs == USER_CS;
+}
+
+/* Is this trap the end of the kernel, whoever was running? */
+static inline bool trap_is_fatal(uint64_t vector)
+{
+	return vector == TRAP_NMI || vector == TRAP_DOUBLE_FAULT || vector == TRAP_MACHINE_CHECK;
+}
+
+/* What a vector means, in words. */
+const char *trap_name(uint64_t vector);
 
 /* The user registers of a process's thread, at the top of its kernel stack. */
 struct trap_frame *trap_user_frame(struct thread *thread);
@@ -36,5 +61,6 @@ void process_exception(struct trap_frame *frame);
 void process_bad_access(struct trap_frame *frame, vaddr_t address, unsigned access, int result);
 /* Called on the way to user mode when signal_pending or killed is set. */
 void process_before_return(struct trap_frame *frame);
+#endif
 
 #endif

@@ -1,0 +1,20 @@
+/* PCI configuration space: just enough to find a disk controller. */
+#ifndef DRIVERS_PCI_H
+#define DRIVERS_PCI_H
+
+#include "lib/types.h"
+
+#define PCI_COMMAND 0x04
+#define PCI_COMMAND_IO 0x01
+#define PCI_COMMAND_MASTER 0x04
+#define PCI_CLASS 0x08 /* class, subclass, programming interface, revision */
+#define PCI_BAR4 0x20
+#define PCI_BAR_IO 0x01
+#define PCI_BAR_IO_MASK 0xfffc
+
+/* The first function on bus 0, where chipsets put theirs, of that class and subclass, or -1. */
+int pci_find(uint16_t class_and_subclass);
+uint32_t pci_read(int function, uint8_t offset);
+void pci_write(int function, uint8_t offset, uint32_t value);
+
+#endif

@@ -1,0 +1,10 @@
+/* A disk in memory: the root file system that GRUB loads when the ISO boots without one. */
+#ifndef DRIVERS_RAMDISK_H
+#define DRIVERS_RAMDISK_H
+
+#include "lib/types.h"
+
+/* Add it to disks[], after the real ones. The memory must not belong to the VM. May sleep. */
+void ramdisk_init(paddr_t start, size_t size);
+
+#endif

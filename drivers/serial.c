@@ -1,0 +1,54 @@
+/* COM1, a 16550 UART. */
+#include "drivers/console_devices.h"
+#include "kernel/base/cpu.h"
+
+#define COM1 0x3f8
+#define UART_DATA (COM1 + 0)
+#define UART_IER (COM1 + 1)
+#define UART_LCR (COM1 + 3)
+#define UART_MCR (COM1 + 4)
+#define UART_LSR (COM1 + 5)
+#define UART_DLL (COM1 + 0) /* while LCR_DLAB is set */
+#define UART_DLM (COM1 + 1)
+
+#define IER_RECEIVED 0x01
+#define LCR_8N1 0x03
+#define LCR_DLAB 0x80
+#define MCR_DTR_RTS_OUT2 0x0b /* OUT2 connects the interrupt line */
+#define LSR_DATA_READY 0x01
+#define LSR_THR_EMPTY 0x20
+
+#define DIVISOR_115200_BAUD 1
+
+static bool present;
+
+/* The FIFO is left as it is: switching it would discard input that is already waiting. */
+void serial_init(void)
+{
+	port_write8(UART_LCR, LCR_DLAB);
+	port_write8(UART_DLL, DIVISOR_115200_BAUD);
+	port_write8(UART_DLM, 0);
+	port_write8(UART_LCR, LCR_8N1);
+	port_write8(UART_IER, 0);
+	port_write8(UART_MCR, MCR_DTR_RTS_OUT2);
+	present = port_read8(UART_LCR) == LCR_8N1;
+}
+
+void serial_write(const char *bytes, size_t length)
+{
+	for (size_t i = 0; present && i < length; i++) {
+		while (!(port_read8(UART_LSR) & LSR_THR_EMPTY))
+			continue;
+		port_write8(UART_DATA, bytes[i]);
+	}
+}
+
+void serial_enable_input(void)
+{
+	port_write8(UART_IER, IER_RECEIVED);
+}
+
+int serial_read(void)
+{
+	return present && port_read8(UART_LSR) & LSR_DATA_READY ? port_read8(UART_DATA) : -1;
+}

@@ -1,0 +1,72 @@
+/* Time is read from the CPU's cycle counter, so it stays right when timer interrupts are late. */
+#include "kernel/base/clock.h"
+#include "drivers/irq.h"
+#include "drivers/timer.h"
+#include "kernel/base/cpu.h"
+#include "kernel/base/scheduler.h"
+
+#define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
+#define SCALE_SHIFT 32
+
+static uint64_t boot_cycles, boot_wall_ns;
+static uint64_t ns_per_cycle; /* times 2^SCALE_SHIFT */
+static uint64_t ticks_charged;
+static struct timer *timers; /* soonest first */
+
+uint64_t clock_now(void)
+{
+	return (unsigned __int128)(cpu_rdtsc() - boot_cycles) * ns_per_cycle >> SCALE_SHIFT;
+}
+
+uint64_t clock_wall(void)
+{
+	return boot_wall_ns + clock_now();
+}
+
+void timer_start(struct timer *timer, uint64_t deadline, void (*expired)(struct timer *timer))
+{
+	struct timer **place = &timers;
+
+	timer_cancel(timer);
+	while (*place && (*place)->deadline <= deadline)
+		place = &(*place)->next;
+	*timer = (struct timer){*place, deadline, expired};
+	*place = timer;
+}
+
+/* A timer has an `expired` function exactly while it is on the list. */
+void timer_cancel(struct timer *timer)
+{
+	struct timer **place = &timers;
+
+	if (!timer->expired)
+		return;
+	while (*place != timer)
+		place = &(*place)->next;
+	*place = timer->next;
+	timer->expired = NULL;
+}
+
+static void clock_interrupt(void *unused)
+{
+	uint64_t now = clock_now(), ticks = now / NS_PER_TICK;
+
+	scheduler_tick(ticks - ticks_charged);
+	ticks_charged = ticks;
+	while (timers && timers->deadline <= now) {
+		struct timer *timer = timers;
+		void (*expired)(struct timer *) = timer->expired;
+
+		timer_cancel(timer);
+		expired(timer);
+	}
+}
+
+void clock_init(void)
+{
+	ns_per_cycle = (NS_PER_SECOND << SCALE_SHIFT) / pit_measure_cpu_hz();
+	boot_wall_ns = rtc_read_seconds() * NS_PER_SECOND;
+	boot_cycles = cpu_rdtsc();
+	pit_start(CLOCK_HZ);
+	irq_attach(IRQ_TIMER, clock_interrupt, NULL);
+}

@@ -1,0 +1,164 @@
+/* The life of a thread: creation, sleep, wake-up and exit. */
+#include "kernel/base/thread.h"
+#include "kernel/base/layout.h"
+#include "kernel/base/panic.h"
+#include "kernel/base/scheduler.h"
+#include "kernel/base/trap.h"
+#include "lib/errno.h"
+#include "lib/string.h"
+#include "mm/kmalloc.h"
+#include "mm/vm.h"
+
+/* The FPU as the ABI has it at a program's start: round to nearest, exceptions masked. */
+#define FPU_CONTROL_DEFAULT 0x037f
+#define MXCSR_DEFAULT 0x1f80
+
+/* What switch_stacks() leaves on the stack of a thread that is not running. */
+struct switch_frame {
+	uint64_t r15, r14, r13, r12, rbx, rbp, rip;
+};
+
+/* Shared with entry.S. */
+void thread_entry(void);
+_Noreturn void thread_run(void (*entry)(void *), void *argument);
+
+struct list all_threads = LIST_INITIALIZER(all_threads);
+
+void thread_run(void (*entry)(void *), void *argument)
+{
+	scheduler_finish_switch();
+	entry(argument);
+	thread_exit();
+}
+
+void thread_reset_fpu_state(struct thread *thread)
+{
+	memset(thread->fpu_state, 0, sizeof(thread->fpu_state));
+	*(uint16_t *)thread->fpu_state = FPU_CONTROL_DEFAULT;
+	*(uint32_t *)&thread->fpu_state[FPU_MXCSR_OFFSET] = MXCSR_DEFAULT;
+}
+
+struct thread *thread_create(const char *name, void (*entry)(void *), void *argument)
+{
+	struct thread *thread = kmalloc(sizeof(*thread));
+
+	if (!thread)
+		return NULL;
+	thread->stack = vm_kstack_alloc();
+	if (!thread->stack) {
+		kfree(thread);
+		return NULL;
+	}
+	strlcpy(thread->name, name, sizeof(thread->name));
+	list_init(&thread->link);
+	list_init(&thread->all_link);
+	thread_reset_fpu_state(thread);
+
+	/* Make it look as if it had switched away just before thread_entry. */
+	struct switch_frame *frame = (struct switch_frame *)trap_user_frame(thread) - 1;
+
+	*frame = (struct switch_frame){
+		.rip = (vaddr_t)thread_entry, .r12 = (vaddr_t)entry, .r13 = (vaddr_t)argument};
+	thread->saved_rsp = (vaddr_t)frame;
+	return thread;
+}
+
+void thread_start(struct thread *thread)
+{
+	list_append(&all_threads, &thread->all_link);
+	scheduler_wake(thread);
+}
+
+void thread_destroy(struct thread *thread)
+{
+	vm_kstack_free(thread->stack);
+	kfree(thread);
+}
+
+void thread_exit(void)
+{
+	list_remove(&current_thread->all_link);
+	current_thread->state = THREAD_DEAD;
+	scheduler_switch();
+	panic("dead thread %s was scheduled", current_thread->name);
+}
+
+static bool sleep_interrupted(const struct thread *thread)
+{
+	return (thread->killed && thread->sleep_mode != SLEEP_UNINTERRUPTIBLE) ||
+	       (thread->signal_pending && thread->sleep_mode == SLEEP_INTERRUPTIBLE);
+}
+
+static void end_sleep(struct thread *thread, int result)
+{
+	list_remove(&thread->link);
+	timer_cancel(&thread->sleep_timer);
+	thread->sleep_result = result;
+	thread->sleep_reason = NULL;
+	scheduler_wake(thread);
+}
+
+static void sleep_expired(struct timer *timer)
+{
+	end_sleep(CONTAINER_OF(timer, struct thread, sleep_timer), -ETIMEDOUT);
+}
+
+int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode mode,
+		 uint64_t deadline)
+{
+	struct thread *thread = current_thread;
+
+	scheduler_assert_may_sleep();
+	thread->sleep_mode = mode;
+	if (sleep_interrupted(thread))
+		return -EINTR;
+	if (deadline != NO_DEADLINE) {
+		if (deadline <= clock_now())
+			return -ETIMEDOUT;
+		timer_start(&thread->sleep_timer, deadline, sleep_expired);
+	}
+	if (queue)
+		list_append(&queue->threads, &thread->link);
+	thread->state = THREAD_SLEEPING;
+	thread->sleep_reason = reason;
+	scheduler_switch();
+	return thread->sleep_result;
+}
+
+void thread_wake_all(struct wait_queue *queue)
+{
+	list_for_each(thread, &queue->threads, struct thread, link)
+		end_sleep(thread, 0);
+}
+
+void thread_interrupt(struct thread *thread)
+{
+	if (thread->state == THREAD_SLEEPING && sleep_interrupted(thread))
+		end_sleep(thread, -EINTR);
+}
+
+void mutex_init(struct mutex *mutex)
+{
+	mutex->holder = NULL;
+	wait_queue_init(&mutex->waiters);
+}
+
+void mutex_lock(struct mutex *mutex)
+{
+	thread_may_sleep();
+	if (mutex->holder == current_thread)
+		panic("%s locked the mutex at %p twice", current_thread->name, (void *)mutex);
+	if (!mutex->holder)
+		mutex->holder = current_thread;
+	while (mutex->holder != current_thread)
+		thread_sleep(&mutex->waiters, "mutex", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
+}
+
+/* The longest waiter becomes the holder at once, or a busy thread could keep it out for ever. */
+void mutex_unlock(struct mutex *mutex)
+{
+	ASSERT(mutex->holder == current_thread);
+	mutex->holder = list_first(&mutex->waiters.threads, struct thread, link);
+	if (mutex->holder)
+		end_sleep(mutex->holder, 0);
+}
