@@ -78,7 +78,8 @@ void multiboot_read(paddr_t address, struct boot_info *boot)
 paddr_t boot_reserve(struct boot_info *boot, size_t size)
 {
 	for (struct vm_ram *ram = boot->ram; ram < boot->ram + boot->ram_count; ram++) {
-		if (ram->end > 4 * GIB || ram->end < MAX(ram->start, virt_to_phys(kernel_end)) + size)
+		if (ram->end > 4 * GIB ||
+		    ram->end < MAX(ram->start, virt_to_phys(kernel_end)) + size)
 			continue;
 		ram->end -= size;
 		return ram->end;

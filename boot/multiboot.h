@@ -11,7 +11,7 @@ struct boot_info {
 	struct vm_ram ram[BOOT_RAM_RANGES];
 	size_t ram_count;
 	paddr_t ram_top;
-	struct vm_ram module;  /* a root file system, if one was loaded; not part of `ram` */
+	struct vm_ram module;   /* a root file system, if one was loaded; not part of `ram` */
 	bool line_names_kernel; /* the command line starts with the kernel's file name */
 	char line[BOOT_LINE_SIZE];
 };

@@ -24,9 +24,9 @@
 #define LBA28_END (1UL << 28)
 #define LBA28_MAX_SECTORS 256
 
-#define SETTLE_READS 4             /* of the status register: the 400 ns that a drive may take */
-#define RESET_PULSE_READS 50       /* likewise, 5 microseconds */
-#define RESET_POLLS (31 * CLOCK_HZ) /* the standard allows a reset 31 s */
+#define SETTLE_READS 4                /* of the status register: the 400 ns that a drive may take */
+#define RESET_PULSE_READS 50          /* likewise, 5 microseconds */
+#define RESET_POLLS (31 * CLOCK_HZ)   /* the standard allows a reset 31 s */
 #define PIO_PATIENCE (10 * NS_PER_MS) /* for a drive to ask for the first data of a write */
 
 /* Each command has a 28-bit and a 48-bit ("EXT") form. */
@@ -77,14 +77,20 @@ void ata_read_sector(const struct ata_channel *channel, void *buffer)
 {
 	size_t words = SECTOR_SIZE / sizeof(uint16_t);
 
-	__asm__ volatile("rep insw" : "+D"(buffer), "+c"(words) : "d"(channel->ports + ATA_DATA) : "memory");
+	__asm__ volatile("rep insw"
+			 : "+D"(buffer), "+c"(words)
+			 : "d"(channel->ports + ATA_DATA)
+			 : "memory");
 }
 
 static void write_sector(const struct ata_channel *channel, const void *buffer)
 {
 	size_t words = SECTOR_SIZE / sizeof(uint16_t);
 
-	__asm__ volatile("rep outsw" : "+S"(buffer), "+c"(words) : "d"(channel->ports + ATA_DATA) : "memory");
+	__asm__ volatile("rep outsw"
+			 : "+S"(buffer), "+c"(words)
+			 : "d"(channel->ports + ATA_DATA)
+			 : "memory");
 }
 
 static bool pio_finished(const struct ata_channel *channel)
@@ -119,7 +125,8 @@ static paddr_t dma_address(const struct ata_channel *channel, const struct disk_
 	return channel->bounce + (segment - channel->segments) * PAGE_SIZE;
 }
 
-/* Copy what is out of the controller's reach to its bounce pages for a write, or back after a read. */
+/* Copy what is out of the controller's reach to its bounce pages for a write, or back after a read.
+ */
 static void dma_bounce(const struct ata_channel *channel)
 {
 	bool bounced = false;
@@ -193,7 +200,8 @@ static void report_failure(const struct ata_channel *channel, const char *what)
 		kprintf("%s: %s of %u sectors at %lu", request->disk->name,
 			request->operation == DISK_READ ? "read" : "write", channel->sector_count,
 			channel->sector);
-	kprintf(" %s (status %#x, error %#x)\n", what, status, port_read8(channel->ports + ATA_ERROR));
+	kprintf(" %s (status %#x, error %#x)\n", what, status,
+		port_read8(channel->ports + ATA_ERROR));
 }
 
 static void finish_command(struct ata_channel *channel, bool failed)
@@ -203,7 +211,8 @@ static void finish_command(struct ata_channel *channel, bool failed)
 	if (failed) {
 		report_failure(channel, "failed");
 		finish_request(channel, -EIO);
-	} else if (channel->sector + channel->sector_count < request->sector + request->sector_count) {
+	} else if (channel->sector + channel->sector_count <
+		   request->sector + request->sector_count) {
 		channel->sector += channel->sector_count;
 		channel->segments = channel->segments_end;
 		start_command(channel);
@@ -287,7 +296,8 @@ static void issue(struct ata_channel *channel, const uint8_t command[2])
 	unsigned count = channel->sector_count;
 	bool lba48 = count > LBA28_MAX_SECTORS || sector + count >= LBA28_END;
 
-	port_write8(channel->ports + ATA_DEVICE, DEVICE_LBA | channel->selected << DEVICE_UNIT_SHIFT |
+	port_write8(channel->ports + ATA_DEVICE, DEVICE_LBA |
+							 channel->selected << DEVICE_UNIT_SHIFT |
 							 (lba48 ? 0 : sector >> 24));
 	if (lba48)
 		write_address_bytes(channel, sector >> 24, count >> 8);
@@ -310,12 +320,14 @@ static void start_command(struct ata_channel *channel)
 	} else if (drive->dma) {
 		dma_prepare(channel);
 		issue(channel, reading ? READ_DMA : WRITE_DMA);
-		port_write8(channel->bus_master + BM_COMMAND, BM_START | (reading ? BM_TO_MEMORY : 0));
+		port_write8(channel->bus_master + BM_COMMAND,
+			    BM_START | (reading ? BM_TO_MEMORY : 0));
 	} else if (reading) {
 		issue(channel, multiple ? READ_MULTIPLE : READ_SECTORS);
 	} else {
 		issue(channel, multiple ? WRITE_MULTIPLE : WRITE_SECTORS);
-		if (ata_await(channel, PIO_PATIENCE) & STATUS_DRQ) /* no interrupt asks for this one */
+		if (ata_await(channel, PIO_PATIENCE) &
+		    STATUS_DRQ) /* no interrupt asks for this one */
 			pio_move_block(channel);
 	}
 }
@@ -327,7 +339,8 @@ static bool serve_dma(struct ata_channel *channel)
 	if (!(controller & BM_INTERRUPT))
 		return false;
 	port_write8(channel->bus_master + BM_COMMAND, 0);
-	bool failed = port_read8(channel->ports + ATA_STATUS) & STATUS_FAILED || controller & BM_ERROR;
+	bool failed =
+		port_read8(channel->ports + ATA_STATUS) & STATUS_FAILED || controller & BM_ERROR;
 
 	if (!failed && channel->request->operation == DISK_READ)
 		dma_bounce(channel);

@@ -84,11 +84,13 @@ static void probe_drive(struct ata_channel *channel, unsigned unit)
 	drive->unit = unit;
 	drive->lba48 = words[ID_COMMAND_SETS] & ID_HAS_LBA48;
 	drive->dma = channel->bus_master && words[ID_CAPABILITIES] & ID_HAS_DMA;
-	drive->pio_block = words[ID_MULTIPLE] & ID_MULTIPLE_VALID ? MAX(words[ID_MULTIPLE] & 0xff, 1) : 1;
+	drive->pio_block =
+		words[ID_MULTIPLE] & ID_MULTIPLE_VALID ? MAX(words[ID_MULTIPLE] & 0xff, 1) : 1;
 	disk->sectors = drive->lba48 ? join_words(words + ID_LBA48_SECTORS, 3)
 				     : join_words(words + ID_LBA28_SECTORS, 2);
 	disk->submit = ata_submit;
-	snprintf(disk->name, sizeof(disk->name), "hd%c", (int)('a' + (channel - channels) * 2 + unit));
+	snprintf(disk->name, sizeof(disk->name), "hd%c",
+		 (int)('a' + (channel - channels) * 2 + unit));
 	disks[disk_count++] = disk;
 	kinfo("%s: %lu MiB, %s\n", disk->name, disk->sectors * SECTOR_SIZE / MIB,
 	      drive->dma ? "DMA" : "PIO");

@@ -20,8 +20,10 @@
 #define CONTROL_MASK 0x1f
 
 /* By scan code. */
-static const char plain[] = "\0\0331234567890-=\177\tqwertyuiop[]\r\0asdfghjkl;'`\0\\zxcvbnm,./\0*\0 ";
-static const char shifted[] = "\0\033!@#$%^&*()_+\177\tQWERTYUIOP{}\r\0ASDFGHJKL:\"~\0|ZXCVBNM<>?\0*\0 ";
+static const char plain[] =
+	"\0\0331234567890-=\177\tqwertyuiop[]\r\0asdfghjkl;'`\0\\zxcvbnm,./\0*\0 ";
+static const char shifted[] =
+	"\0\033!@#$%^&*()_+\177\tQWERTYUIOP{}\r\0ASDFGHJKL:\"~\0|ZXCVBNM<>?\0*\0 ";
 static const char keypad[] = "789-456+1230.";
 /* The keys between the letters and the keypad send a keypad code, marked as extended. */
 static const char *const cursor_keys[sizeof(keypad) - 1] = {
@@ -45,7 +47,8 @@ static void press(unsigned key)
 		bool letter = plain[key] >= 'a' && plain[key] <= 'z';
 		const char *layout = shift != (caps_lock && letter) ? shifted : plain;
 
-		put((char)(control && layout[key] >= '@' ? layout[key] & CONTROL_MASK : layout[key]));
+		put((char)(control && layout[key] >= '@' ? layout[key] & CONTROL_MASK
+							 : layout[key]));
 	} else if (key - KEY_HOME < ARRAY_SIZE(cursor_keys)) {
 		if (!extended)
 			put(keypad[key - KEY_HOME]);
@@ -74,7 +77,8 @@ void keyboard_interrupt(void)
 {
 	uint8_t status;
 
-	while ((status = port_read8(I8042_STATUS)) != STATUS_ABSENT && status & STATUS_OUTPUT_FULL) {
+	while ((status = port_read8(I8042_STATUS)) != STATUS_ABSENT &&
+	       status & STATUS_OUTPUT_FULL) {
 		uint8_t code = port_read8(I8042_DATA);
 
 		if (!(status & STATUS_FROM_MOUSE))

@@ -52,7 +52,8 @@ static void ramdisk_submit(struct disk_request *request)
 
 void ramdisk_init(paddr_t start, size_t size)
 {
-	struct thread *thread = disk_count < DISK_MAX ? thread_create("ramdisk", ramdisk_thread, NULL) : NULL;
+	struct thread *thread =
+		disk_count < DISK_MAX ? thread_create("ramdisk", ramdisk_thread, NULL) : NULL;
 
 	if (!thread)
 		boot_stop("no room for the RAM disk: detach a disk or add memory");
@@ -62,5 +63,6 @@ void ramdisk_init(paddr_t start, size_t size)
 	ramdisk.sectors = size / SECTOR_SIZE;
 	ramdisk.submit = ramdisk_submit;
 	disks[disk_count++] = &ramdisk;
-	kinfo("ram: %lu KiB from the boot loader; what is written to it is lost at power-off\n", size / KIB);
+	kinfo("ram: %lu KiB from the boot loader; what is written to it is lost at power-off\n",
+	      size / KIB);
 }

@@ -97,7 +97,8 @@ static unsigned rtc_field(uint8_t index)
 /* The calendar has two digits for the year: 2000 to 2099, where every fourth is a leap year. */
 static uint64_t rtc_read_once(void)
 {
-	static const uint16_t days_before[] = {0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334};
+	static const uint16_t days_before[] = {0,   31,  59,  90,  120, 151,
+					       181, 212, 243, 273, 304, 334};
 	unsigned years = 2000 - 1970 + rtc_field(RTC_YEAR);
 	unsigned month = (rtc_field(RTC_MONTH) - 1) % ARRAY_SIZE(days_before);
 	unsigned leap_days = (years + 1 + (month >= 2)) / 4;

@@ -118,7 +118,8 @@ static void run_sequence(char command)
 	} else if (command == 'K') {
 		erase_around_cursor(row * COLUMNS, (row + 1) * COLUMNS);
 	} else if (command == 'm') { /* 38 and 48 introduce colours that VGA lacks */
-		for (int i = 0; i <= last_parameter && parameters[i] != 38 && parameters[i] != 48; i++)
+		for (int i = 0; i <= last_parameter && parameters[i] != 38 && parameters[i] != 48;
+		     i++)
 			select_rendition(parameters[i]);
 	} else if ((command == 'h' || command == 'l') && parameters[0] == MODE_CURSOR) {
 		cursor_hidden = command == 'l';

@@ -74,7 +74,8 @@ static void print_location(vaddr_t address)
 		at = symbol->name + strlen(symbol->name) + 1;
 	}
 	if (found && address < (vaddr_t)kernel_text_end)
-		kprintf("  %#lx %s+%#lx\n", address, found->name, address - (vaddr_t)found->address);
+		kprintf("  %#lx %s+%#lx\n", address, found->name,
+			address - (vaddr_t)found->address);
 	else
 		kprintf("  %#lx\n", address);
 }
@@ -104,7 +105,8 @@ static void print_backtrace(const struct call_frame *call)
 			if (trap_from_user(frame))
 				return;
 		} else {
-			/* Inside the call: what follows one that never returns is another function. */
+			/* Inside the call: what follows one that never returns is another function.
+			 */
 			print_location(call->return_address - 1);
 		}
 		call = call->caller;

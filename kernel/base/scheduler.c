@@ -148,7 +148,8 @@ void scheduler_assert_may_sleep(void)
 
 void thread_may_sleep(void)
 {
-	if (list_is_empty(&all_threads)) /* still booting: memory is free, and nobody else can run */
+	if (list_is_empty(
+		    &all_threads)) /* still booting: memory is free, and nobody else can run */
 		return;
 	scheduler_assert_may_sleep();
 	if (tunables.force_yield)
