@@ -14,8 +14,6 @@
 
 #define SLICE_TICKS 3 /* 30 ms: long beside the cost of refilling the TLB, short to a person */
 
-#define MXCSR_VALID_BITS 0xffff
-
 void switch_stacks(uint64_t *save_rsp, uint64_t new_rsp);
 
 static struct thread idle_thread = {.name = "idle"};
@@ -42,8 +40,6 @@ void thread_load_user_state(void)
 	if (user_state_owner && user_state_owner != thread)
 		__asm__ volatile("fxsave64 %0" : "=m"(user_state_owner->fpu_state));
 	user_state_owner = thread;
-	/* The image may come from a signal frame, and a reserved bit would fault here. */
-	*(uint32_t *)&thread->fpu_state[FPU_MXCSR_OFFSET] &= MXCSR_VALID_BITS;
 	__asm__ volatile("fxrstor64 %0" : : "m"(thread->fpu_state));
 	cpu_write_msr(MSR_FS_BASE, thread->fs_base);
 }

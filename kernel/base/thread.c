@@ -9,10 +9,6 @@
 #include "mm/kmalloc.h"
 #include "mm/vm.h"
 
-/* The FPU as the ABI has it at a program's start: round to nearest, exceptions masked. */
-#define FPU_CONTROL_DEFAULT 0x037f
-#define MXCSR_DEFAULT 0x1f80
-
 /* What switch_stacks() leaves on the stack of a thread that is not running. */
 struct switch_frame {
 	uint64_t r15, r14, r13, r12, rbx, rbp, rip;
@@ -31,13 +27,6 @@ void thread_run(void (*entry)(void *), void *argument)
 	thread_exit();
 }
 
-void thread_reset_fpu_state(struct thread *thread)
-{
-	memset(thread->fpu_state, 0, sizeof(thread->fpu_state));
-	*(uint16_t *)thread->fpu_state = FPU_CONTROL_DEFAULT;
-	*(uint32_t *)&thread->fpu_state[FPU_MXCSR_OFFSET] = MXCSR_DEFAULT;
-}
-
 struct thread *thread_create(const char *name, void (*entry)(void *), void *argument)
 {
 	struct thread *thread = kmalloc(sizeof(*thread));
@@ -52,7 +41,6 @@ struct thread *thread_create(const char *name, void (*entry)(void *), void *argu
 	strlcpy(thread->name, name, sizeof(thread->name));
 	list_init(&thread->link);
 	list_init(&thread->all_link);
-	thread_reset_fpu_state(thread);
 
 	/* Make it look as if it had switched away just before thread_entry. */
 	struct switch_frame *frame = (struct switch_frame *)trap_user_frame(thread) - 1;

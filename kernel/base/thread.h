@@ -15,7 +15,6 @@ struct process;
 struct vm_map;
 
 #define THREAD_NAME_SIZE 16
-#define FPU_MXCSR_OFFSET 24 /* in the image that `fxsave` writes */
 
 enum thread_state {
 	THREAD_RUNNABLE,
@@ -62,8 +61,6 @@ struct thread *thread_create(const char *name, void (*entry)(void *), void *argu
 void thread_start(struct thread *thread);
 /* Free a thread that was never started. */
 void thread_destroy(struct thread *thread);
-/* Set its `fpu_state` to what a new program starts with. */
-void thread_reset_fpu_state(struct thread *thread);
 /* End the calling thread; its record and stack are freed once it is off the CPU. */
 _Noreturn void thread_exit(void);
 
