@@ -63,7 +63,7 @@ bool policy_history_add(struct policy_page *page, uint32_t note)
 	return forgot;
 }
 
-bool policy_history_take(struct policy_page *page, uint32_t *note)
+uint32_t policy_history_take(struct policy_page *page, uint32_t *note)
 {
 	uint32_t tag;
 	uint32_t *link = chain_of(page, &tag);
@@ -73,14 +73,14 @@ bool policy_history_take(struct policy_page *page, uint32_t *note)
 
 		/* Ages must rise: a link from before the numbers wrapped could close a circle. */
 		if (age <= previous_age || age > next - oldest)
-			return false;
+			return 0;
 		struct entry *entry = &ring[(next - age) % slots];
 		if (entry->tag == tag) {
 			*note = entry->note;
 			*link = entry->older;
 			entry->tag = NO_TAG;
 			policy_history_length--;
-			return true;
+			return age;
 		}
 		link = &entry->older;
 		previous_age = age;

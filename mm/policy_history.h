@@ -18,8 +18,9 @@ void policy_history_init(size_t frames);
 /* Remember a page. True if the oldest had to be forgotten to make room. */
 bool policy_history_add(struct policy_page *page, uint32_t note);
 
-/* If the page is remembered, fetch its note, forget it and return true. */
-bool policy_history_take(struct policy_page *page, uint32_t *note);
+/* If the page is remembered, fetch its note, forget it and return its refault distance: how many
+ * pages have been added since, itself included. Otherwise return 0. */
+uint32_t policy_history_take(struct policy_page *page, uint32_t *note);
 
 /* Forget the page that was evicted first. False if there is none. */
 bool policy_history_forget_oldest(void);

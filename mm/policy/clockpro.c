@@ -130,6 +130,11 @@ static void clockpro_admit(struct policy_page *page, enum policy_arrival arrival
 						 : policy_history_take(page, &unused);
 	uint8_t earned = transitions[in_test ? TEST | REF : REF][FAULT];
 
+	if (!in_test && policy_list_length[HOT_PAGES] + MAX(cold_target, 1) < policy_capacity()) {
+		page->state = RES | HOT;
+		put_behind_hot_hand(page, HOT_PAGES);
+		return;
+	}
 	page->state = earned & HOT ? RES | TEST | REF : RES | REF;
 	put_behind_hot_hand(page, NEW_PAGES);
 }
