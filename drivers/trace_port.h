@@ -1,0 +1,16 @@
+/* A fast way out of the machine for traces: the sending half of a virtio console. */
+#ifndef DRIVERS_TRACE_PORT_H
+#define DRIVERS_TRACE_PORT_H
+
+#include "lib/types.h"
+
+#define TRACE_PORT_MEMORY (2 * PAGE_SIZE)
+
+/* `memory` is that many zeroed bytes, page-aligned and physically contiguous, and stays the
+ * driver's. False if the machine has no such device. */
+bool trace_port_open(void *memory);
+/* Send physically contiguous data, and wait until the host has it. Once that has failed, it
+ * always fails. Never sleeps. */
+bool trace_port_write(const void *data, size_t size);
+
+#endif

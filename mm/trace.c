@@ -1,0 +1,307 @@
+/* Recording page events: fixed-size records gather in a buffer, which goes to the host when
+ * it is full and at every clock tick.
+ *
+ * Page events stop at the tunable trace_events. Samples of the counters never do, and they
+ * carry totals, not differences, so queue sizes stay true whatever was dropped. */
+#include "mm/trace.h"
+
+#include "drivers/trace_port.h"
+#include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
+#include "lib/string.h"
+#include "mm/aging.h"
+#include "mm/kernel_map.h"
+#include "mm/map.h"
+#include "mm/page.h"
+
+#define TRACE_VERSION 1
+#define BUFFER_RECORDS 512    /* enough to make the cost of a transfer vanish */
+#define EVENTS_PER_SAMPLE 512 /* a burst between two ticks still gets a curve */
+#define PID_SHIFT 48          /* user addresses leave the bits from here up free */
+#define NS_PER_US 1000
+
+/* Recorded traces must stay readable: add types and flags, and never renumber them. */
+enum record_type {
+	RECORD_FAULT = 1,
+	RECORD_REFERENCE,
+	RECORD_QUEUE,
+	RECORD_TRANSFER, /* one page of the cluster just announced */
+	RECORD_EVICT,
+	RECORD_FRAME, /* no event: a frame as it is, at the start or after dropped events */
+	RECORD_CLUSTER,
+	RECORD_PROGRAM,
+	RECORD_STATISTIC,
+	RECORD_SAMPLE,
+	RECORD_TEXT,
+	RECORD_END,
+};
+
+enum record_flag {
+	RECORD_DIRTY = 1 << 0,
+	RECORD_FILE = 1 << 1,
+};
+
+struct record {
+	uint8_t type, detail, weight, flags;
+	uint32_t microseconds;
+	union {
+		struct {
+			uint32_t frame, object;
+			uint64_t offset, pid_and_address;
+		} page;
+		struct {
+			uint32_t sectors, disk;
+			uint64_t sector;
+		} cluster;
+		struct {
+			uint64_t pid;
+			char name[THREAD_NAME_SIZE];
+		} program;
+		struct {
+			uint64_t index, value;
+		} statistic;
+		char text[24];
+	};
+};
+
+_Static_assert(sizeof(struct record) == 32, "the file format fixes a record's size");
+
+static const char *const queue_names[VM_QUEUE_COUNT] = {
+	[VM_QUEUE_FREE] = "free",         [VM_QUEUE_CACHE] = "cache",
+	[VM_QUEUE_INACTIVE] = "inactive", [VM_QUEUE_LAUNDRY] = "laundry",
+	[VM_QUEUE_STUCK] = "stuck",       [VM_QUEUE_AHEAD] = "ahead",
+	[VM_QUEUE_ACTIVE] = "active",     [VM_QUEUE_WIRED] = "wired",
+	[VM_QUEUE_KERNEL] = "kernel",     [VM_QUEUE_NONE] = "transit",
+	[VM_QUEUE_ABSENT] = "absent",
+};
+
+bool vm_tracing;
+
+static void *port_memory;
+static struct record *buffer;
+static size_t buffered;
+static uint64_t started, events_recorded;
+static bool frames_unknown = true; /* the events so far do not tell where each frame is */
+static uint64_t *sampled;          /* each statistic, as last recorded */
+static struct timer tick_timer;
+
+/* If the port fails, recording goes on into the void, so that the loss is counted. */
+static void flush(void)
+{
+	if (buffered && !trace_port_write(buffer, buffered * sizeof(*buffer)))
+		VM_COUNT_BY(trace_dropped, buffered);
+	buffered = 0;
+}
+
+/* A blank record, stamped with the time. It is good until the next call. */
+static struct record *record_add(enum record_type type, unsigned detail)
+{
+	if (buffered == BUFFER_RECORDS)
+		flush();
+	buffer[buffered] = (struct record){
+		.type = type,
+		.detail = detail,
+		.microseconds = (clock_now() - started) / NS_PER_US,
+	};
+	return &buffer[buffered++];
+}
+
+static struct record *record_page(enum record_type type, unsigned detail, struct vm_page *page)
+{
+	struct record *record = record_add(type, detail);
+
+	record->page.frame = vm_page_frame(page);
+	if (page->object) {
+		record->weight = page->policy.weight;
+		record->flags = (page->dirty ? RECORD_DIRTY : 0) | (page->file ? RECORD_FILE : 0);
+		record->page.object = page->object->policy.id;
+		record->page.offset = page->offset;
+	}
+	return record;
+}
+
+/* Record the counters and gauges that have changed. */
+static void record_sample(void)
+{
+	for (size_t i = 0; i < vm_statistic_count; i++) {
+		if (sampled[i] == *vm_statistics[i].value)
+			continue;
+
+		struct record *record = record_add(RECORD_STATISTIC, 0);
+
+		record->statistic.index = i;
+		record->statistic.value = sampled[i] = *vm_statistics[i].value;
+	}
+	record_add(RECORD_SAMPLE, 0);
+}
+
+/* Record every frame, in place of the history that the reader lacks. */
+static void record_frames(void)
+{
+	for (pfn_t frame = 0; frame < vm_frame_count; frame++)
+		record_page(RECORD_FRAME, vm_pages[frame].queue, &vm_pages[frame]);
+	frames_unknown = false;
+}
+
+/* Name the running process, unless it is the one named last. That covers fork and exec. */
+static void record_program(void)
+{
+	static struct record last;
+	const struct thread *thread = current_thread;
+
+	if (last.program.pid == (uint64_t)thread->id &&
+	    !memcmp(last.program.name, thread->name, THREAD_NAME_SIZE))
+		return;
+	last.program.pid = thread->id;
+	memcpy(last.program.name, thread->name, THREAD_NAME_SIZE);
+	record_add(RECORD_PROGRAM, 0)->program = last.program;
+}
+
+/* Opens every event. False if it is to be dropped. */
+static bool event_begin(void)
+{
+	if (events_recorded >= tunables.trace_events) {
+		VM_COUNT(trace_dropped);
+		frames_unknown = true;
+		return false;
+	}
+	if (frames_unknown)
+		record_frames();
+	if (events_recorded++ % EVENTS_PER_SAMPLE == 0)
+		record_sample();
+	return true;
+}
+
+void vm_trace_fault(struct vm_map *map, vaddr_t address, struct vm_page *page,
+		    enum vm_trace_fault kind)
+{
+	uint64_t pid = map->pid ? map->pid : current_thread->id; /* exec's new map has none yet */
+
+	if (!event_begin())
+		return;
+	record_program();
+	record_page(RECORD_FAULT, kind, page)->page.pid_and_address =
+		pid << PID_SHIFT | ROUND_DOWN(address, PAGE_SIZE);
+}
+
+void vm_trace_reference(struct vm_page *page)
+{
+	if (event_begin())
+		record_page(RECORD_REFERENCE, 0, page);
+}
+
+void vm_trace_queue(struct vm_page *page)
+{
+	if (event_begin())
+		record_page(RECORD_QUEUE, page->queue, page);
+}
+
+void vm_trace_evict(struct vm_page *page)
+{
+	if (event_begin())
+		record_page(RECORD_EVICT, 0, page);
+}
+
+void vm_trace_io(const struct disk_request *request)
+{
+	bool write = request->operation == DISK_WRITE;
+	struct vm_page *previous = NULL;
+
+	if (!event_begin())
+		return;
+
+	struct record *record = record_add(RECORD_CLUSTER, write);
+
+	record->cluster.disk = request->disk->name[2] - 'a';
+	record->cluster.sector = request->sector;
+	for (size_t i = 0; i < request->segment_count; i++)
+		record->cluster.sectors += request->segments[i].length / SECTOR_SIZE;
+
+	/* With small disk blocks, a page may take several segments. */
+	for (size_t i = 0; i < request->segment_count; i++) {
+		struct vm_page *page = vm_page_at(request->segments[i].address);
+
+		if (page != previous && event_begin())
+			record_page(RECORD_TRANSFER, write, page);
+		previous = page;
+	}
+}
+
+/* Add a line "kind value" to the trace's description of itself. */
+static void record_line(const char *kind, const char *value)
+{
+	char line[80];
+	size_t length = snprintf(line, sizeof(line), "%s %s\n", kind, value);
+
+	for (size_t at = 0; at < length; at += sizeof(buffer->text))
+		memcpy(record_add(RECORD_TEXT, 0)->text, line + at,
+		       MIN(length - at, sizeof(buffer->text)));
+}
+
+/* Queues and statistics go by number, so the trace says which is which. */
+static void record_description(void)
+{
+	char value[64];
+
+	record_line("policy", vm_policy->name);
+	snprintf(value, sizeof(value), "%lu", vm_frame_count);
+	record_line("frames", value);
+	for (size_t i = 0; i < VM_QUEUE_COUNT; i++)
+		record_line("queue", queue_names[i]);
+	for (size_t i = 0; i < vm_statistic_count; i++)
+		record_line("statistic", vm_statistics[i].name);
+	for (size_t i = 0; i < tunable_count; i++) {
+		snprintf(value, sizeof(value), "%s=%lu", tunable_table[i].name,
+			 *tunable_table[i].value);
+		record_line("tunable", value);
+	}
+}
+
+static void tick(struct timer *timer)
+{
+	record_sample();
+	flush();
+	timer_start(timer, clock_now() + NS_PER_SECOND / CLOCK_HZ / 2, tick);
+}
+
+void vm_trace_init(void)
+{
+	if (!tunables.trace)
+		return;
+	port_memory = vm_boot_alloc(TRACE_PORT_MEMORY);
+	buffer = vm_boot_alloc(BUFFER_RECORDS * sizeof(*buffer));
+	sampled = vm_boot_alloc(vm_statistic_count * sizeof(*sampled));
+}
+
+void vm_trace_start(void)
+{
+	static const struct {
+		char magic[16];
+		uint32_t version, reserved[3];
+	} header = {.magic = "Tidemark trace\n", .version = TRACE_VERSION};
+
+	if (!buffer)
+		return;
+	if (!trace_port_open(port_memory)) {
+		kprintf("trace=1 is ignored: there is no virtio console to record to; "
+			"use tidemark run --trace FILE\n");
+		return;
+	}
+	trace_port_write(&header, sizeof(header));
+	started = clock_now();
+	record_description();
+	record_frames();
+	tick(&tick_timer);
+	vm_tracing = true;
+}
+
+void vm_trace_stop(void)
+{
+	if (!vm_tracing)
+		return;
+	vm_tracing = false;
+	timer_cancel(&tick_timer);
+	record_sample();
+	record_add(RECORD_END, 0);
+	flush();
+}
