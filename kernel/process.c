@@ -65,6 +65,33 @@ static int pid_allocate(void)
 	return process_last_pid;
 }
 
+struct process *process_create(void)
+{
+	struct process *process;
+
+	process_count++; /* before the sleep, so that forks cannot pass the limit together */
+	process = kmalloc(sizeof(*process));
+	if (!process) {
+		process_count--;
+		return NULL;
+	}
+	list_init(&process->children);
+	list_init(&process->sibling_link);
+	list_init(&process->signals.queue);
+	wait_queue_init(&process->child_changed);
+	return process;
+}
+
+bool process_add_thread(struct process *process, void (*entry)(void *), void *argument)
+{
+	process->thread = thread_create(process->name, entry, argument);
+	if (!process->thread)
+		return false;
+	process->thread->process = process;
+	process->thread->map = process->map;
+	return true;
+}
+
 void process_register(struct process *process)
 {
 	process->pid = process->thread->id = pid_allocate();
@@ -74,7 +101,6 @@ void process_register(struct process *process)
 	if (process->parent)
 		list_append(&process->parent->children, &process->sibling_link);
 	process->started = clock_now();
-	process_count++;
 	process_total_created++;
 }
 

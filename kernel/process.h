@@ -82,6 +82,7 @@ struct process {
 	struct process *parent; /* NULL for init, and for orphans once init has gone */
 	struct list children, sibling_link;
 	struct wait_queue child_changed;
+	int nice;           /* a hint, which the scheduler does not take */
 	int status;         /* the last stop, continue or exit */
 	int fatal_signal;   /* why the thread is marked `killed` */
 	int exit_signal;    /* sent to the parent at exit */
@@ -91,7 +92,6 @@ struct process {
 	bool has_execed;
 	bool holds_parent;      /* which waits in vfork() */
 	vaddr_t set_tid_at;     /* CLONE_CHILD_SETTID */
-	vaddr_t clear_tid_at;   /* CLONE_CHILD_CLEARTID */
 
 	struct signal_state signals;
 	struct itimer itimers[ITIMER_COUNT];
@@ -117,7 +117,7 @@ static inline uint64_t process_limit(enum rlimit_resource resource)
 /* The table: process.c. Nothing here sleeps. */
 
 extern struct list all_processes; /* oldest first */
-extern size_t process_count;
+extern size_t process_count; /* with those that are still being made */
 extern int process_last_pid;
 extern uint64_t process_total_created;
 
@@ -131,7 +131,7 @@ struct process *process_find_or_current(int pid);
 size_t process_capacity(void);
 /* Give a new process its pid, and enter it in the table and among its parent's children. */
 void process_register(struct process *process);
-/* Undo that, and free a zombie. */
+/* Take a zombie out of the table, and free it. */
 void process_free(struct process *process);
 void process_set_name(struct process *process, const char *name);
 /* The session of a process group, or -ESRCH if it has no members. */
@@ -141,9 +141,11 @@ bool process_group_is_orphaned(int group);
 
 /* Beginnings and ends: fork.c, exit.c and init.c. */
 
-/* A process with a thread that will run entry(process), and nothing else; or NULL. May sleep. */
-struct process *process_create(const char *name, void (*entry)(void *));
-/* Give up the current process's map and program, at exec or exit; `next` may be NULL. May sleep. */
+/* A blank process, not yet in the table; or NULL. May sleep. */
+struct process *process_create(void);
+/* Give it a thread that will run entry(argument) once started. False without memory. May sleep. */
+bool process_add_thread(struct process *process, void (*entry)(void *), void *argument);
+/* Give up the current process's map and program: for others at exec, or NULLs at exit. May sleep. */
 void process_replace_image(struct vm_map *next_map, struct program *next_program);
 _Noreturn void process_exit(int status);
 /* Tell the parent of a stop, a continue or an exit. Never sleeps. */
@@ -159,8 +161,9 @@ void init_collect(struct process *process);
 struct usage process_usage(const struct process *process);
 void usage_add(struct usage *sum, const struct usage *usage);
 void limits_set_defaults(struct process *process);
-/* Tell a map about the limits that the VM enforces. */
-void limits_apply(const struct process *process, struct vm_map *map);
+/* Pass limits on to those that enforce them. */
+void limits_apply_to_map(const struct process *process, struct vm_map *map);
+void limits_apply_to_files(const struct process *process);
 /* Start the process's timer for whichever itimer or CPU limit can run out first. */
 void itimer_schedule(struct process *process);
 

@@ -41,11 +41,11 @@ enum {
 #define SI_KERNEL 0x80
 #define SI_TKILL (-6)
 
-struct sigaction {
-	vaddr_t handler;
-	uint64_t flags;
-	vaddr_t restorer;
+/* Packed, so that a whole table fits in half a page. */
+struct __attribute__((packed)) sigaction {
+	vaddr_t handler, restorer;
 	uint64_t mask;
+	uint32_t flags;
 };
 
 /* The part of Linux's siginfo_t that is used here; zeros follow it. */
@@ -110,7 +110,7 @@ int signal_sleep(struct wait_queue *queue, const char *reason, uint64_t deadline
 void signal_inherit(struct signal_state *child, const struct signal_state *parent);
 /* Give the current process actions of its own, so that it can change them. 0 or -ENOMEM. */
 int signal_unshare_actions(void);
-/* Return caught signals to their defaults. If there are any, the actions must be unshared. */
+/* Return caught signals to their defaults. If any are ignored, the actions must be unshared. */
 void signal_reset_handlers(void);
 /* The signals that have a handler, and those set to SIG_IGN. */
 uint64_t signal_caught_set(const struct process *process);

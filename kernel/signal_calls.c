@@ -12,6 +12,13 @@ enum {
 	SIG_SETMASK
 };
 
+struct user_sigaction {
+	vaddr_t handler;
+	uint64_t flags;
+	vaddr_t restorer;
+	uint64_t mask;
+};
+
 static bool is_signal(int signal)
 {
 	return signal >= 1 && signal <= SIGRTMAX;
@@ -113,7 +120,7 @@ void signal_reset_handlers(void)
 	}
 }
 
-static int set_action(int signal, struct sigaction *action)
+static int set_action(int signal, const struct user_sigaction *action)
 {
 	struct process *self = process_current();
 
@@ -121,8 +128,8 @@ static int set_action(int signal, struct sigaction *action)
 		return -EINVAL;
 	if (signal_unshare_actions() < 0)
 		return -ENOMEM;
-	action->mask &= ~SIGNALS_UNBLOCKABLE;
-	self->signals.actions->of[signal - 1] = *action;
+	self->signals.actions->of[signal - 1] = (struct sigaction){
+		action->handler, action->restorer, action->mask & ~SIGNALS_UNBLOCKABLE, action->flags};
 	if (action->handler == SIG_IGN ||
 	    (action->handler == SIG_DFL && (SIGNAL_BIT(signal) & SIGNALS_HARMLESS)))
 		signal_discard(self, SIGNAL_BIT(signal));
@@ -131,12 +138,14 @@ static int set_action(int signal, struct sigaction *action)
 
 long sys_rt_sigaction(int signal, vaddr_t action_at, vaddr_t old_at, size_t set_size)
 {
-	struct sigaction action, old;
+	const struct sigaction *present;
+	struct user_sigaction action, old;
 	int error = 0;
 
 	if (!is_signal(signal) || set_size != sizeof(action.mask))
 		return -EINVAL;
-	old = *signal_action(process_current(), signal);
+	present = signal_action(process_current(), signal);
+	old = (struct user_sigaction){present->handler, present->flags, present->restorer, present->mask};
 	if (action_at) {
 		error = user_read(&action, action_at, sizeof(action));
 		if (!error)

@@ -1,0 +1,120 @@
+/* The first process, and the machine's end when it exits. */
+#include "kernel/base/cpu.h"
+#include "kernel/base/panic.h"
+#include "kernel/base/trap.h"
+#include "kernel/base/tunable.h"
+#include "kernel/exec.h"
+#include "kernel/fs/file.h"
+#include "kernel/fs/fs.h"
+#include "kernel/process.h"
+#include "kernel/shm.h"
+#include "kernel/system.h"
+#include "lib/errno.h"
+#include "mm/kmalloc.h"
+#include "mm/vm.h"
+
+/* Exit statuses as a shell reports them. */
+#define EXIT_CANNOT_RUN 126
+#define EXIT_NOT_FOUND 127
+#define EXIT_SIGNAL_BASE 128
+
+static const char *const environment[] = {"PATH=/bin:/usr/bin:/sbin:/usr/sbin", "HOME=/root",
+					  "TERM=linux", NULL};
+
+static struct wait_queue orphan_ended = WAIT_QUEUE_INITIALIZER(orphan_ended);
+static int init_status;
+
+static const char *describe_exec_error(int error)
+{
+	switch (-error) {
+	case ENOENT:
+	case ENOTDIR:
+		return "no such file on the root disk (or its interpreter is missing)";
+	case EACCES:
+		return "not a file with an execute bit";
+	case ENOEXEC:
+		return "neither a #! script nor a sound x86-64 ELF executable";
+	case ELIBBAD:
+		return "its ELF interpreter is damaged";
+	case ENOMEM:
+		return "not enough memory";
+	case ELOOP:
+		return "too many levels of symbolic links or #! scripts";
+	default:
+		return "it could not be read";
+	}
+}
+
+static void init_start(void *argv)
+{
+	struct process *self = process_current();
+	const char *path = *(char **)argv;
+	int error = -ENOMEM;
+
+	self->files = file_table_create();
+	if (self->files) {
+		limits_apply_to_files(self);
+		error = exec_program(path, (struct string_list){(vaddr_t)argv, true},
+				     (struct string_list){(vaddr_t)environment, true});
+	}
+	if (!error)
+		trap_return_to_user();
+	kprintf("cannot run init=%s: %s (errno %d)\n", path, describe_exec_error(error), -error);
+	process_exit(STATUS_EXITED(error == -ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN));
+}
+
+void init_collect(struct process *process)
+{
+	if (process->pid == INIT_PID)
+		init_status = process->status;
+	thread_wake_all(&orphan_ended);
+}
+
+/* Init's exit status. */
+static int run_init(char *const argv[])
+{
+	struct process *init = process_create();
+
+	if (!init || !process_add_thread(init, init_start, (void *)argv)) {
+		kprintf("cannot run init=%s: not enough memory\n", argv[0]);
+		kfree(init);
+		process_count = 0;
+		return EXIT_CANNOT_RUN;
+	}
+	process_register(init);
+	process_set_name(init, "init");
+	init->group = init->session = init->pid;
+	init->adopts_orphans = true;
+	limits_set_defaults(init);
+	thread_start(init->thread);
+	while (process_find(INIT_PID))
+		thread_sleep(&orphan_ended, "init", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
+	return init_status == STATUS_EXITED(init_status >> 8) ? init_status >> 8
+							      : EXIT_SIGNAL_BASE + init_status;
+}
+
+static void end_all_processes(void)
+{
+	process_for_each(process)
+		signal_send(process, SIGKILL);
+	while (process_count > 0)
+		thread_sleep(&orphan_ended, "shutdown", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
+}
+
+void process_run_init(char *const argv[])
+{
+	int status;
+
+	if (fs_start() < 0) {
+		kprintf("no root file system, so %s cannot run: powering off\n", argv[0]);
+		power_off();
+	}
+	load_average_start();
+	status = run_init(argv);
+	end_all_processes();
+	shm_shutdown();
+	fs_shutdown();
+	vm_shutdown();
+	kprintf("init exited with status %d\n", status);
+	power_off();
+}

@@ -1,0 +1,393 @@
+/* The memory system calls. They check arguments as Linux does; mm/map.h does the work. */
+#include "kernel/base/layout.h"
+#include "kernel/exec.h"
+#include "kernel/fs/file.h"
+#include "kernel/process.h"
+#include "kernel/shm.h"
+#include "kernel/syscall.h"
+#include "mm/map.h"
+#include "mm/user.h"
+
+#define PROT_ALL (VM_READ | VM_WRITE | VM_EXECUTE)
+#define PROT_GROWSDOWN 0x1000000U
+
+#define MAP_SHARED 0x1U
+#define MAP_PRIVATE 0x2U
+#define MAP_SHARED_VALIDATE 0x3U
+#define MAP_TYPE 0xfU
+#define MAP_FIXED 0x10U
+#define MAP_ANONYMOUS 0x20U
+#define MAP_32BIT 0x40U
+#define MAP_GROWSDOWN 0x100U
+#define MAP_LOCKED 0x2000U
+#define MAP_POPULATE 0x8000U
+#define MAP_NONBLOCK 0x10000U
+#define MAP_HUGETLB 0x40000U
+#define MAP_FIXED_NOREPLACE 0x100000U
+#define MAP_VALIDATED 0x7f973U /* all that MAP_SHARED_VALIDATE accepts */
+
+#define MREMAP_MAYMOVE 1U
+#define MREMAP_FIXED 2U
+
+#define MS_ASYNC 1U
+#define MS_INVALIDATE 2U
+#define MS_SYNC 4U
+
+#define MLOCK_ONFAULT 1U
+#define MCL_CURRENT 1U
+#define MCL_FUTURE 2U
+#define MCL_ONFAULT 4U
+
+static bool is_aligned(uint64_t value)
+{
+	return value % PAGE_SIZE == 0;
+}
+
+/* The end of the pages that cover a span, or 0 if they reach outside user memory. */
+static vaddr_t span_end(vaddr_t start, size_t length)
+{
+	return start <= USER_END && length <= USER_END - start ? ROUND_UP(start + length, PAGE_SIZE) : 0;
+}
+
+/* Does RLIMIT_DATA allow `length` more bytes of private, writable memory? */
+static bool data_limit_allows(size_t length)
+{
+	if (process_limit(RLIMIT_DATA) == RLIM_INFINITY)
+		return true;
+	vm_map_for_each(range, current_thread->map) {
+		if ((range->protection & VM_WRITE) && !(range->flags & (VM_RANGE_SHARED | VM_RANGE_STACK)))
+			length += range->end - range->start;
+	}
+	return length <= process_limit(RLIMIT_DATA);
+}
+
+/* Returns the break, new or old: that is how this call reports failure. */
+long sys_brk(vaddr_t brk)
+{
+	struct process *self = process_current();
+	vaddr_t old_end = ROUND_UP(self->brk, PAGE_SIZE), end = span_end(brk, 0);
+	struct vm_mapping growth = {.address = old_end,
+				    .length = end - old_end,
+				    .placement = VM_PLACE_EXACT,
+				    .protection = VM_READ | VM_WRITE};
+
+	if (brk < self->program->heap_start || end == 0)
+		return self->brk;
+	if (end > old_end && (!data_limit_allows(growth.length) || vm_map_insert(self->map, &growth) < 0))
+		return self->brk;
+	if (end < old_end && vm_map_remove(self->map, end, old_end) < 0)
+		return self->brk;
+	self->brk = brk;
+	return brk;
+}
+
+/* MAP_32BIT asks for the first gap in the second GiB, where code can reach it by 32-bit offsets. */
+static int place_low(struct vm_mapping *mapping)
+{
+	for (vaddr_t address = GIB; address + mapping->length <= 2 * GIB;) {
+		const struct vm_range *next = vm_map_find(current_thread->map, address);
+
+		if (!next || next->start >= address + mapping->length) {
+			mapping->address = address;
+			mapping->placement = VM_PLACE_EXACT;
+			return 0;
+		}
+		address = next->end;
+	}
+	return -ENOMEM;
+}
+
+static int choose_placement(struct vm_mapping *mapping, vaddr_t address, unsigned flags)
+{
+	if (flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) {
+		if (!span_end(address, mapping->length))
+			return -ENOMEM;
+		if (!is_aligned(address))
+			return -EINVAL;
+		mapping->address = address;
+		mapping->placement = flags & MAP_FIXED_NOREPLACE ? VM_PLACE_EXACT : VM_PLACE_REPLACE;
+		return address < USER_START ? -EPERM : 0;
+	}
+	if (flags & MAP_32BIT)
+		return place_low(mapping);
+	if (address >= USER_START && span_end(address, mapping->length))
+		mapping->address = ROUND_DOWN(address, PAGE_SIZE);
+	return 0;
+}
+
+static int choose_kind(struct vm_mapping *mapping, unsigned flags, bool is_file)
+{
+	unsigned type = flags & MAP_TYPE;
+
+	if (type == MAP_SHARED_VALIDATE && is_file && (flags & ~MAP_VALIDATED))
+		return -EOPNOTSUPP;
+	if (type == MAP_SHARED || (type == MAP_SHARED_VALIDATE && is_file))
+		mapping->flags |= VM_RANGE_SHARED;
+	else if (type != MAP_PRIVATE)
+		return -EINVAL;
+	if ((flags & MAP_GROWSDOWN) && (is_file || type != MAP_PRIVATE))
+		return -EINVAL;
+	if (flags & MAP_HUGETLB)
+		return is_file ? -EINVAL : -ENOMEM;
+	if (type == MAP_PRIVATE && (mapping->protection & VM_WRITE) && !data_limit_allows(mapping->length))
+		return -ENOMEM;
+	mapping->flags |= (flags & MAP_GROWSDOWN ? VM_RANGE_STACK : 0) |
+			  (flags & MAP_LOCKED ? VM_RANGE_LOCKED : 0);
+	mapping->populate = (flags & MAP_LOCKED) || (flags & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE;
+	return 0;
+}
+
+/* Leaves mapping->object with a reference, or NULL for private zero-fill. */
+static int choose_object(struct vm_mapping *mapping, struct file *file, uint64_t position)
+{
+	bool shared = mapping->flags & VM_RANGE_SHARED;
+
+	if (file) {
+		int error;
+
+		if (position > INT64_MAX - mapping->length)
+			return -EOVERFLOW;
+		if (shared && !file->writable && (mapping->protection & VM_WRITE))
+			return -EACCES;
+		if (shared && !file->writable)
+			mapping->flags |= VM_RANGE_NEVER_WRITE;
+		error = file_mapping_object(file, position / PAGE_SIZE, mapping->length, &mapping->object);
+		if (error)
+			return error;
+	}
+	if (mapping->object) {
+		mapping->offset = position / PAGE_SIZE;
+	} else if (shared) {
+		mapping->object = vm_object_create_shared(mapping->length);
+		if (!mapping->object)
+			return -ENOMEM;
+	}
+	return 0;
+}
+
+long sys_mmap(vaddr_t address, size_t length, unsigned protection, unsigned flags, int descriptor,
+	      uint64_t position)
+{
+	struct vm_mapping mapping = {.length = span_end(0, length), .protection = protection & PROT_ALL};
+	struct file *file = flags & MAP_ANONYMOUS ? NULL : descriptor_file(descriptor);
+	long result;
+
+	if (!is_aligned(position))
+		return -EINVAL;
+	if (!file && !(flags & MAP_ANONYMOUS))
+		return -EBADF;
+	if (mapping.length == 0)
+		return length == 0 ? -EINVAL : -ENOMEM;
+	result = choose_placement(&mapping, address, flags);
+	if (result == 0)
+		result = choose_kind(&mapping, flags, file != NULL);
+	if (result == 0)
+		result = choose_object(&mapping, file, position);
+	if (result < 0)
+		return result;
+	result = vm_map_insert(current_thread->map, &mapping);
+	vm_object_release(mapping.object);
+	return result;
+}
+
+long sys_munmap(vaddr_t start, size_t length)
+{
+	vaddr_t end = span_end(start, length);
+	int error;
+
+	if (!is_aligned(start) || length == 0 || end == 0)
+		return -EINVAL;
+	error = vm_map_remove(current_thread->map, start, end);
+	shm_collect();
+	return error;
+}
+
+long sys_mprotect(vaddr_t start, size_t length, unsigned protection)
+{
+	vaddr_t end = span_end(start, length);
+
+	if (!is_aligned(start))
+		return -EINVAL;
+	if (length == 0)
+		return 0;
+	if (protection & ~(PROT_ALL | PROT_GROWSDOWN))
+		return -EINVAL;
+	if (end == 0)
+		return -ENOMEM;
+	if (protection & PROT_GROWSDOWN) {
+		const struct vm_range *stack = vm_map_find(current_thread->map, start);
+
+		if (!stack || stack->start >= end)
+			return -ENOMEM;
+		if (!(stack->flags & VM_RANGE_STACK))
+			return -EINVAL;
+		start = stack->start;
+	}
+	return vm_map_protect(current_thread->map, start, end, protection & PROT_ALL);
+}
+
+long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags, vaddr_t target)
+{
+	if ((flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED)) || flags == MREMAP_FIXED ||
+	    !is_aligned(start) || ROUND_UP(new_length, PAGE_SIZE) == 0)
+		return -EINVAL;
+	if (!span_end(start, length))
+		return -EFAULT;
+	length = ROUND_UP(length, PAGE_SIZE);
+	new_length = ROUND_UP(new_length, PAGE_SIZE);
+	if (flags & MREMAP_FIXED) {
+		if (!is_aligned(target) || !span_end(target, new_length) ||
+		    (target < start + length && start < target + new_length))
+			return -EINVAL;
+		if (target < USER_START)
+			return -EPERM;
+	}
+	if (new_length > USER_END || (new_length > length && !data_limit_allows(new_length - length)))
+		return -ENOMEM;
+	return vm_map_remap(current_thread->map, start, length, new_length, flags,
+			    flags & MREMAP_FIXED ? target : 0);
+}
+
+long sys_madvise(vaddr_t start, size_t length, int advice)
+{
+	vaddr_t end = span_end(start, length);
+
+	if (!is_aligned(start) || (length && start + ROUND_UP(length, PAGE_SIZE) <= start))
+		return -EINVAL;
+	if (length == 0)
+		return vm_map_advise(current_thread->map, 0, 0, advice); /* only checks the advice */
+	return end ? vm_map_advise(current_thread->map, start, end, advice) : -ENOMEM;
+}
+
+/* Write what [start, end) shows of a range, if that is a file's own pages. */
+static int sync_range(const struct vm_range *range, vaddr_t start, vaddr_t end)
+{
+	if (!(range->flags & VM_RANGE_SHARED) || range->object->type != VM_OBJECT_FILE)
+		return 0;
+	return file_sync_object(range->object, range->offset + (start - range->start) / PAGE_SIZE,
+				range->offset + (end - range->start) / PAGE_SIZE);
+}
+
+/* With one page cache, MS_ASYNC and MS_INVALIDATE have nothing to do. */
+long sys_msync(vaddr_t start, size_t length, unsigned flags)
+{
+	vaddr_t end = span_end(start, length);
+	bool has_hole = length > 0 && end == 0;
+
+	if (!is_aligned(start) || (flags & ~(MS_ASYNC | MS_INVALIDATE | MS_SYNC)) ||
+	    ((flags & MS_ASYNC) && (flags & MS_SYNC)))
+		return -EINVAL;
+	while (start < end) {
+		const struct vm_range *range = vm_map_find(current_thread->map, start);
+		int error = 0;
+
+		if (!range || range->start >= end)
+			return -ENOMEM;
+		has_hole |= range->start > start;
+		if ((flags & MS_INVALIDATE) && (range->flags & VM_RANGE_LOCKED))
+			return -EBUSY;
+		if (flags & MS_SYNC)
+			error = sync_range(range, MAX(start, range->start), MIN(end, range->end));
+		if (error)
+			return error;
+		start = range->end;
+	}
+	return has_hole ? -ENOMEM : 0;
+}
+
+long sys_mincore(vaddr_t start, size_t length, vaddr_t vector_at)
+{
+	vaddr_t end = span_end(start, length);
+	uint8_t vector[256];
+
+	if (!is_aligned(start))
+		return -EINVAL;
+	if (length > 0 && end == 0)
+		return -ENOMEM;
+	while (start < end && !current_thread->killed) {
+		size_t count = MIN((end - start) / PAGE_SIZE, sizeof(vector));
+
+		for (size_t i = 0; i < count; i++, start += PAGE_SIZE) {
+			struct vm_address_state state;
+
+			if (!vm_map_query(current_thread->map, start, &state))
+				return -ENOMEM;
+			vector[i] = state.resident;
+		}
+		if (user_write(vector_at, vector, count) < 0)
+			return -EFAULT;
+		vector_at += count;
+		thread_preempt_point();
+	}
+	return 0;
+}
+
+/* The locking calls take any byte as their start. 1, 0 if there are no pages, or an error. */
+static int pages_to_lock(vaddr_t *start, size_t length, vaddr_t *end)
+{
+	if (*start + length < *start)
+		return -EINVAL;
+	if (length == 0)
+		return 0;
+	*end = span_end(*start, length);
+	*start = ROUND_DOWN(*start, PAGE_SIZE);
+	return *end ? 1 : -ENOMEM;
+}
+
+long sys_mlock2(vaddr_t start, size_t length, unsigned flags)
+{
+	vaddr_t end;
+	int result = flags & ~MLOCK_ONFAULT ? -EINVAL : pages_to_lock(&start, length, &end);
+
+	return result <= 0 ? result : vm_map_lock(current_thread->map, start, end, !(flags & MLOCK_ONFAULT));
+}
+
+long sys_mlock(vaddr_t start, size_t length)
+{
+	return sys_mlock2(start, length, 0);
+}
+
+long sys_munlock(vaddr_t start, size_t length)
+{
+	vaddr_t end;
+	int result = pages_to_lock(&start, length, &end);
+
+	return result <= 0 ? result : vm_map_unlock(current_thread->map, start, end);
+}
+
+/* Locking and unlocking may merge ranges, so these two walk by address. */
+
+long sys_mlockall(unsigned flags)
+{
+	struct vm_map *map = current_thread->map;
+	const struct vm_range *range;
+	int error = 0;
+
+	if (!(flags & (MCL_CURRENT | MCL_FUTURE)) || (flags & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)))
+		return -EINVAL;
+	for (vaddr_t done = 0; (flags & MCL_CURRENT) && !error && (range = vm_map_find(map, done));) {
+		vaddr_t start = MAX(done, range->start);
+
+		done = range->end;
+		error = vm_map_lock(map, start, done, range->protection && !(flags & MCL_ONFAULT));
+	}
+	if (error)
+		sys_munlockall();
+	else
+		map->lock_future = flags & MCL_FUTURE;
+	return error;
+}
+
+long sys_munlockall(void)
+{
+	struct vm_map *map = current_thread->map;
+	const struct vm_range *range;
+	int error = 0;
+
+	map->lock_future = false;
+	for (vaddr_t done = 0; !error && (range = vm_map_find(map, done));) {
+		done = range->end;
+		error = vm_map_unlock(map, range->start, done);
+	}
+	return error;
+}

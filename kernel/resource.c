@@ -1,0 +1,189 @@
+/* What a process has used, and what it may use. */
+#include "kernel/fs/file.h"
+#include "kernel/process.h"
+#include "kernel/syscall.h"
+#include "kernel/time.h"
+#include "mm/map.h"
+#include "mm/user.h"
+
+#define RUSAGE_SELF 0
+#define RUSAGE_CHILDREN (-1)
+#define RUSAGE_THREAD 1
+
+#define PRIO_PROCESS 0
+#define PRIO_PGRP 1
+#define PRIO_USER 2
+#define NICE_MIN (-20)
+#define NICE_MAX 19
+
+struct rusage {
+	struct timeval user_time, kernel_time;
+	uint64_t peak_resident_kib, unused_sizes[3];
+	uint64_t minor_faults, major_faults, unused_counts[8];
+};
+
+void usage_add(struct usage *sum, const struct usage *usage)
+{
+	sum->user_ticks += usage->user_ticks;
+	sum->kernel_ticks += usage->kernel_ticks;
+	sum->minor_faults += usage->minor_faults;
+	sum->major_faults += usage->major_faults;
+	sum->peak_resident = MAX(sum->peak_resident, usage->peak_resident);
+}
+
+/* A vfork child only borrows its map. */
+static bool owns_map(const struct process *process)
+{
+	return process->map && process->map->pid == process->pid;
+}
+
+struct usage process_usage(const struct process *process)
+{
+	struct usage usage = process->past_usage;
+	const struct vm_map *map = process->map;
+
+	if (process->thread) {
+		usage.user_ticks = process->thread->user_ticks;
+		usage.kernel_ticks = process->thread->kernel_ticks;
+	}
+	if (owns_map(process))
+		usage_add(&usage, &(struct usage){.minor_faults = map->minor_faults,
+						  .major_faults = map->major_faults,
+						  .peak_resident = MAX(map->peak_resident, map->pmap.resident)});
+	return usage;
+}
+
+int usage_write(vaddr_t to, const struct usage *usage)
+{
+	struct rusage rusage = {.user_time = timeval_from_ns(usage->user_ticks * NS_PER_TICK),
+				.kernel_time = timeval_from_ns(usage->kernel_ticks * NS_PER_TICK),
+				.peak_resident_kib = usage->peak_resident * PAGE_SIZE / KIB,
+				.minor_faults = usage->minor_faults,
+				.major_faults = usage->major_faults};
+
+	return user_write(to, &rusage, sizeof(rusage));
+}
+
+long sys_getrusage(int who, vaddr_t usage_at)
+{
+	const struct process *self = process_current();
+	struct usage usage = who == RUSAGE_CHILDREN ? self->child_usage : process_usage(self);
+
+	return who < RUSAGE_CHILDREN || who > RUSAGE_THREAD ? -EINVAL : usage_write(usage_at, &usage);
+}
+
+long sys_times(vaddr_t times_at)
+{
+	const struct usage *children = &process_current()->child_usage;
+	uint64_t ticks[] = {current_thread->user_ticks, current_thread->kernel_ticks,
+			    children->user_ticks, children->kernel_ticks};
+
+	if (times_at && user_write(times_at, ticks, sizeof(ticks)) < 0)
+		return -EFAULT;
+	return clock_now() / NS_PER_TICK;
+}
+
+void limits_set_defaults(struct process *process)
+{
+	struct rlimit *limits = process->limits;
+
+	for (size_t resource = 0; resource < RLIMIT_COUNT; resource++)
+		limits[resource] = (struct rlimit){RLIM_INFINITY, RLIM_INFINITY};
+	limits[RLIMIT_STACK].soft = VM_STACK_LIMIT;
+	limits[RLIMIT_CORE].soft = 0;
+	limits[RLIMIT_NPROC] = (struct rlimit){process_capacity(), process_capacity()};
+	limits[RLIMIT_NOFILE] = (struct rlimit){DESCRIPTOR_MAX, DESCRIPTOR_MAX};
+}
+
+void limits_apply_to_map(const struct process *process, struct vm_map *map)
+{
+	map->rss_limit = process->limits[RLIMIT_RSS].soft;
+	map->stack_limit = process->limits[RLIMIT_STACK].soft;
+	map->size_limit = process->limits[RLIMIT_AS].soft;
+}
+
+void limits_apply_to_files(const struct process *process)
+{
+	process->files->descriptor_limit = process->limits[RLIMIT_NOFILE].soft;
+	process->files->size_limit = process->limits[RLIMIT_FSIZE].soft;
+}
+
+/* Everyone is root, so hard limits may rise too. */
+static int set_limit(struct process *process, unsigned resource, struct rlimit limit)
+{
+	if (limit.soft > limit.hard)
+		return -EINVAL;
+	if (resource == RLIMIT_NOFILE && limit.hard > DESCRIPTOR_MAX)
+		return -EPERM;
+	process->limits[resource] = limit;
+	if (process->state >= PROCESS_EXITING)
+		return 0;
+	if (owns_map(process))
+		limits_apply_to_map(process, process->map);
+	limits_apply_to_files(process);
+	itimer_schedule(process);
+	return 0;
+}
+
+long sys_prlimit64(int pid, unsigned resource, vaddr_t limit_at, vaddr_t old_at)
+{
+	struct process *process;
+	struct rlimit limit, old;
+	int error = 0;
+
+	if (limit_at && user_read(&limit, limit_at, sizeof(limit)) < 0)
+		return -EFAULT;
+	process = process_find_or_current(pid);
+	if (!process)
+		return -ESRCH;
+	if (resource >= RLIMIT_COUNT)
+		return -EINVAL;
+	old = process->limits[resource];
+	if (limit_at)
+		error = set_limit(process, resource, limit);
+	return !error && old_at ? user_write(old_at, &old, sizeof(old)) : error;
+}
+
+long sys_getrlimit(unsigned resource, vaddr_t limit_at)
+{
+	return limit_at ? sys_prlimit64(0, resource, 0, limit_at) : -EFAULT;
+}
+
+long sys_setrlimit(unsigned resource, vaddr_t limit_at)
+{
+	return limit_at ? sys_prlimit64(0, resource, limit_at, 0) : -EFAULT;
+}
+
+static bool priority_applies(const struct process *process, unsigned which, int who)
+{
+	const struct process *self = process_current();
+
+	if (which == PRIO_PROCESS)
+		return process->pid == (who ? who : self->pid);
+	return which == PRIO_PGRP ? process->group == (who ? who : self->group) : who == 0;
+}
+
+/* The result is 20 - nice, which keeps it positive. */
+long sys_getpriority(unsigned which, int who)
+{
+	int result = which > PRIO_USER ? -EINVAL : -ESRCH;
+
+	process_for_each(process) {
+		if (which <= PRIO_USER && priority_applies(process, which, who))
+			result = MAX(result, NICE_MAX + 1 - process->nice);
+	}
+	return result;
+}
+
+long sys_setpriority(unsigned which, int who, int nice)
+{
+	long result = sys_getpriority(which, who);
+
+	if (result < 0)
+		return result;
+	process_for_each(process) {
+		if (priority_applies(process, which, who))
+			process->nice = CLAMP(nice, NICE_MIN, NICE_MAX);
+	}
+	return 0;
+}

@@ -1,0 +1,274 @@
+/* Small system calls: about the machine, the one user, and the calling process. */
+#include "kernel/system.h"
+
+#include "kernel/base/layout.h"
+#include "kernel/base/trap.h"
+#include "kernel/process.h"
+#include "kernel/random.h"
+#include "kernel/syscall.h"
+#include "mm/stats.h"
+#include "mm/user.h"
+
+#define LOAD_PERIOD (5 * NS_PER_SECOND)
+
+#define GRND_ALL 7 /* NONBLOCK, RANDOM and INSECURE, none of which changes anything */
+
+#define ARCH_SET_FS 0x1002
+#define ARCH_GET_FS 0x1003
+
+#define PR_SET_PDEATHSIG 1
+#define PR_GET_PDEATHSIG 2
+#define PR_SET_NAME 15
+#define PR_GET_NAME 16
+#define PR_SET_CHILD_SUBREAPER 36
+
+#define ID_UNCHANGED (-1)
+
+struct sysinfo {
+	uint64_t uptime, loads[3];
+	uint64_t total_ram, free_ram, shared_ram, buffer_ram, total_swap, free_swap;
+	uint16_t processes, padding[3];
+	uint64_t total_high, free_high;
+	uint32_t unit, end_padding;
+};
+
+uint64_t load_averages[3];
+
+char process_state_letter(const struct process *process)
+{
+	if (process->state == PROCESS_ZOMBIE)
+		return 'Z';
+	if (process->state == PROCESS_STOPPED)
+		return 'T';
+	if (process->thread->state == THREAD_RUNNABLE)
+		return 'R';
+	return process->thread->sleep_mode == SLEEP_INTERRUPTIBLE ? 'S' : 'D';
+}
+
+size_t processes_in_state(char letter)
+{
+	size_t count = 0;
+
+	process_for_each(process)
+		count += process_state_letter(process) == letter;
+	return count;
+}
+
+static void sample_load(struct timer *timer)
+{
+	/* What is left of each average after one period: e^(-5/60), e^(-5/300) and e^(-5/900). */
+	static const uint64_t kept[] = {60296, 64453, 65173};
+	uint64_t busy = processes_in_state('R') + processes_in_state('D');
+
+	for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
+		load_averages[i] = load_averages[i] * kept[i] / LOAD_ONE + busy * (LOAD_ONE - kept[i]);
+	load_average_start();
+}
+
+void load_average_start(void)
+{
+	static struct timer timer;
+
+	timer_start(&timer, clock_now() + LOAD_PERIOD, sample_load);
+}
+
+long sys_sysinfo(vaddr_t info_at)
+{
+	struct sysinfo info = {
+		.uptime = DIV_ROUND_UP(clock_now(), NS_PER_SECOND),
+		.loads = {load_averages[0], load_averages[1], load_averages[2]},
+		.total_ram = vm_total_pages * PAGE_SIZE,
+		.free_ram = vm_available_pages() * PAGE_SIZE,
+		.total_swap = vm_swap_total * PAGE_SIZE,
+		.free_swap = (vm_swap_total - vm_swap_used) * PAGE_SIZE,
+		.processes = process_count,
+		.unit = 1,
+	};
+
+	return user_write(info_at, &info, sizeof(info));
+}
+
+long sys_uname(vaddr_t names_at)
+{
+	/* System, host, release, version, machine and domain. Programs ask
+	 * for the system's name to learn which interface they have. */
+	static const char names[6][65] = {"Linux",    "tidemark", SYSTEM_RELEASE,
+					  "Tidemark", "x86_64",   "(none)"};
+
+	return user_write(names_at, names, sizeof(names));
+}
+
+long sys_getrandom(vaddr_t buffer, size_t length, unsigned flags)
+{
+	uint8_t bytes[256];
+	size_t done = 0;
+
+	if (flags & ~GRND_ALL)
+		return -EINVAL;
+	while (done < length) {
+		size_t step = MIN(length - done, sizeof(bytes));
+
+		random_fill(bytes, step);
+		if (user_write(buffer + done, bytes, step) < 0)
+			return done ? (long)done : -EFAULT;
+		done += step;
+		thread_preempt_point();
+		if (current_thread->signal_pending || current_thread->killed)
+			break;
+	}
+	return done;
+}
+
+/* There is one CPU. */
+
+long sys_sched_yield(void)
+{
+	thread_yield();
+	return 0;
+}
+
+long sys_sched_getaffinity(int pid, unsigned size, vaddr_t mask_at)
+{
+	const uint64_t mask = 1;
+
+	if (size == 0 || size % sizeof(mask) != 0)
+		return -EINVAL;
+	if (!process_find_or_current(pid))
+		return -ESRCH;
+	return user_write(mask_at, &mask, sizeof(mask)) < 0 ? -EFAULT : (long)sizeof(mask);
+}
+
+long sys_sched_setaffinity(int pid, unsigned size, vaddr_t mask_at)
+{
+	uint8_t first_cpus = 0;
+
+	if (size > 0 && user_read(&first_cpus, mask_at, sizeof(first_cpus)) < 0)
+		return -EFAULT;
+	if (!process_find_or_current(pid))
+		return -ESRCH;
+	return first_cpus & 1 ? 0 : -EINVAL;
+}
+
+long sys_getcpu(vaddr_t cpu_at, vaddr_t node_at)
+{
+	if (cpu_at && user_clear(cpu_at, sizeof(unsigned)) < 0)
+		return -EFAULT;
+	return node_at ? user_clear(node_at, sizeof(unsigned)) : 0;
+}
+
+/* There is one user, root, in one group, and nobody can become anyone else. */
+
+long sys_getuid(void)
+{
+	return 0;
+}
+
+long sys_geteuid(void)
+{
+	return 0;
+}
+
+long sys_getgid(void)
+{
+	return 0;
+}
+
+long sys_getegid(void)
+{
+	return 0;
+}
+
+long sys_getgroups(int size, vaddr_t groups_at)
+{
+	return size < 0 ? -EINVAL : 0;
+}
+
+long sys_getresuid(vaddr_t real_at, vaddr_t effective_at, vaddr_t saved_at)
+{
+	bool failed = user_clear(real_at, sizeof(int)) < 0 || user_clear(effective_at, sizeof(int)) < 0 ||
+		      user_clear(saved_at, sizeof(int)) < 0;
+
+	return failed ? -EFAULT : 0;
+}
+
+long sys_getresgid(vaddr_t real_at, vaddr_t effective_at, vaddr_t saved_at)
+{
+	return sys_getresuid(real_at, effective_at, saved_at);
+}
+
+static bool stays_root(int id)
+{
+	return id == 0 || id == ID_UNCHANGED;
+}
+
+long sys_setresuid(int real, int effective, int saved)
+{
+	return stays_root(real) && stays_root(effective) && stays_root(saved) ? 0 : -EPERM;
+}
+
+long sys_setresgid(int real, int effective, int saved)
+{
+	return sys_setresuid(real, effective, saved);
+}
+
+long sys_setuid(int id)
+{
+	return id == 0 ? 0 : -EPERM;
+}
+
+long sys_setgid(int id)
+{
+	return sys_setuid(id);
+}
+
+/* The calling process. */
+
+long sys_arch_prctl(int operation, vaddr_t address)
+{
+	thread_save_user_state();
+	if (operation == ARCH_GET_FS)
+		return user_write(address, &current_thread->fs_base, sizeof(vaddr_t));
+	if (operation != ARCH_SET_FS)
+		return -EINVAL;
+	if (address >= USER_END)
+		return -EPERM;
+	current_thread->fs_base = address;
+	thread_load_user_state();
+	return 0;
+}
+
+static int set_name(vaddr_t name_at)
+{
+	char name[THREAD_NAME_SIZE] = {0};
+
+	for (size_t i = 0; i < sizeof(name) - 1 && (i == 0 || name[i - 1]); i++) {
+		if (user_read(&name[i], name_at + i, 1) < 0)
+			return -EFAULT;
+	}
+	process_set_name(process_current(), name);
+	return 0;
+}
+
+long sys_prctl(int operation, uint64_t argument)
+{
+	struct process *self = process_current();
+
+	switch (operation) {
+	case PR_SET_PDEATHSIG:
+		if (argument > SIGRTMAX)
+			return -EINVAL;
+		self->orphan_signal = argument;
+		return 0;
+	case PR_GET_PDEATHSIG:
+		return user_write(argument, &self->orphan_signal, sizeof(self->orphan_signal));
+	case PR_SET_NAME:
+		return set_name(argument);
+	case PR_GET_NAME:
+		return user_write(argument, self->name, sizeof(self->name));
+	case PR_SET_CHILD_SUBREAPER:
+		self->adopts_orphans = argument || self->pid == INIT_PID;
+		return 0;
+	default:
+		return -EINVAL;
+	}
+}
