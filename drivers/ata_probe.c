@@ -80,6 +80,8 @@ static void probe_drive(struct ata_channel *channel, unsigned unit)
 
 	if (!identify(channel, unit, words))
 		return;
+	if (disk_count == DISK_MAX)
+		boot_stop("too many disks: the limit is %d, and the RAM disk is one", DISK_MAX);
 	drive->channel = channel;
 	drive->unit = unit;
 	drive->lba48 = words[ID_COMMAND_SETS] & ID_HAS_LBA48;

@@ -17,7 +17,7 @@ struct disk {
 	void (*submit)(struct disk_request *request);
 };
 
-/* The ATA disks found, in order of position, then the RAM disk if there is one. */
+/* The RAM disk if there is one, then the ATA disks in order of position. */
 extern struct disk *disks[DISK_MAX];
 extern size_t disk_count;
 

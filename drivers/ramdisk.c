@@ -52,11 +52,10 @@ static void ramdisk_submit(struct disk_request *request)
 
 void ramdisk_init(paddr_t start, size_t size)
 {
-	struct thread *thread =
-		disk_count < DISK_MAX ? thread_create("ramdisk", ramdisk_thread, NULL) : NULL;
+	struct thread *thread = thread_create("ramdisk", ramdisk_thread, NULL);
 
 	if (!thread)
-		boot_stop("no room for the RAM disk: detach a disk or add memory");
+		boot_stop("no memory for the RAM disk's thread");
 	thread->urgent = true;
 	thread_start(thread);
 	contents = phys_to_virt(start);

@@ -4,7 +4,8 @@
 
 #include "lib/types.h"
 
-/* Add it to disks[], after the real ones. The memory must not belong to the VM. May sleep. */
+/* Add it to disks[], before the real ones, so that it is the root. The memory must not belong to
+ * the VM. May sleep. */
 void ramdisk_init(paddr_t start, size_t size);
 
 #endif

@@ -66,3 +66,15 @@ kernel_objects = $(patsubst %,$(1)/obj/%.o,$(basename $(KERNEL_SOURCES)))
 
 $(eval $(call kernel_rules,$(BUILD),$$(KERNEL_RELEASE_FLAGS)))
 $(eval $(call kernel_rules,$(BUILD)/debug,$$(KERNEL_DEBUG_FLAGS)))
+
+# make iso APPEND='policy=clock'
+.PHONY: iso
+iso:
+	@tools/packages run iso
+	@rm -f $(BUILD)/tidemark.iso
+	@$(MAKE) $(QUIET_BUILD) $(BUILD)/tidemark.iso
+	@echo "To boot it: qemu-system-x86_64 -m 32 -cdrom $(BUILD)/tidemark.iso"
+
+export APPEND
+$(BUILD)/tidemark.iso: all boot/grub.cfg tools/make-iso
+	TIDEMARK_BUILD=$(BUILD) tools/make-iso --append="$$APPEND" $@

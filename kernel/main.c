@@ -20,9 +20,9 @@ static paddr_t bounce_memory;
 /* The rest of the boot needs to sleep, so it runs in a thread. */
 static void first_thread(void *unused)
 {
-	ata_init(bounce_memory);
 	if (boot.module.end)
 		ramdisk_init(boot.module.start, boot.module.end - boot.module.start);
+	ata_init(bounce_memory);
 	vm_start();
 	process_run_init(options.argv);
 }
