@@ -1,25 +1,95 @@
-/* Tide: center-weighted aging with a memory of evicted pages.
+/* Tide: center-weighted aging, with a memory of evicted pages.
  *
- * New pages are cold. A page that is used again becomes hot if some hot page has been idle
- * since its previous use, so part of a loop stays put and a scan displaces nothing. */
+ * Most of memory holds hot pages, which are aged by weight and are never evicted directly. A new
+ * page is cold, and goes soon. One rule, after LIRS (Jiang and Zhang, 2002), joins the two:
+ *
+ *	A page that is used again, in memory or out of it, takes the place of a hot page
+ *	that has been idle ever since its previous use.
+ *
+ * In a loop there is no such hot page, so the part that is resident stays resident. A scan uses
+ * nothing twice, so it displaces nothing. When the working set moves, all hot pages qualify.
+ *
+ * The rule costs a page two misses where LRU would charge one, so the border between hot and
+ * cold comes and goes like the tide: it moves towards the side whose evictions are regretted.
+ *
+ * Time is counted in admissions. A cold page's stamp is when it was last seen in use. A hot
+ * page's is when its accessed bit was last cleared: if it is still clear, that proves idleness. */
 #include "mm/policy_history.h"
 #include "mm/policy_list.h"
 
-enum {
-	HOT,
-	COLD,
-	SPENT
-};
+/* Each list is in order of stamps, or nearly. Victims come from SPENT, then COLD. */
+enum { HOT, COLD, SPENT /* demoted from HOT */ };
 
-#define COLD_SHARE 50
+/* Bits of page->state. WAS_HOT is also kept in the history, as the lowest bit of the stamp. */
+enum { WAS_HOT = 1, CAME_LATE = 2 /* back from eviction, but no hot page had been idle */ };
 
-static uint32_t now; /* counts admissions */
+/* The word of an object's history that says whether its new pages tend to be wanted again. */
+enum { OBJECT_CREDIT };
+
+/* Weights are small, since each step down costs a change of working set more misses. A page
+ * that is dirty costs a write as well as a read, and may weigh twice as much. */
+#define WEIGHT_MAX 4
+#define DIRTY_COST 2
+
+#define COLD_MIN_PERCENT 1  /* as in LIRS */
+#define COLD_MAX_PERCENT 90 /* a few hot pages must stay, to be compared with */
+#define RECENCY_PERCENT 12  /* with more cold pages than this, recency beats weight */
+#define SOON_PERCENT 75     /* a refault within so many evictions was nearly a hit */
+#define REACH_PERCENT 300   /* and one beyond so many says nothing */
+#define STALE_PERCENT 50    /* a hot page idle for so many admissions is not worth a write */
+
+#define NUDGES_PER_PAGE 4 /* weak evidence moves the border by a quarter of a page */
+#define MAX_STEP_PAGES 8  /* and the strongest by this much */
+
+static uint32_t now;
+static long cold_nudges;    /* the cold share of memory */
+static size_t evictions[2]; /* lately, of pages that never were hot and that were */
+static unsigned idle_run;   /* hot pages found idle in a row */
 
 static void tide_init(size_t frames)
 {
 	policy_list_init(frames);
 	policy_history_init(frames);
-	now = 0;
+	now = idle_run = 0;
+	cold_nudges = 0;
+	evictions[0] = evictions[WAS_HOT] = 0;
+}
+
+static size_t percent_of_memory(unsigned percent)
+{
+	return policy_capacity() * percent / 100;
+}
+
+static size_t cold_share(void)
+{
+	size_t least = MAX(percent_of_memory(COLD_MIN_PERCENT), 1);
+
+	return MAX((size_t)cold_nudges / NUDGES_PER_PAGE, least);
+}
+
+/* How many more pages may be hot; negative if too many are. */
+static long hot_room(void)
+{
+	return (long)policy_capacity() - (long)cold_share() - (long)policy_list_length[HOT];
+}
+
+static void move_border(long nudges)
+{
+	long most = (long)percent_of_memory(COLD_MAX_PERCENT) * NUDGES_PER_PAGE;
+
+	cold_nudges = CLAMP(cold_nudges + nudges, 0, most);
+}
+
+static void add_credit(struct policy_page *page, long change)
+{
+	uint32_t *credit = &policy_page_object(page)->history[OBJECT_CREDIT];
+
+	*credit = (uint32_t)CLAMP(*credit + change, 0, (long)policy_capacity());
+}
+
+static bool stamped_before(const struct policy_page *page, uint32_t time)
+{
+	return page && now - page->stamp > now - time;
 }
 
 static void restamp(struct policy_page *page, unsigned list)
@@ -28,59 +98,158 @@ static void restamp(struct policy_page *page, unsigned list)
 	policy_list_move(page, list);
 }
 
-/* Make room among the hot pages at the expense of one that has been idle since `since`. */
-static bool make_room(uint32_t since)
+static void reward(struct policy_page *page)
 {
-	size_t capacity = policy_capacity();
-	struct policy_page *page;
+	unsigned cost = policy_page_dirty(page) ? DIRTY_COST : 1;
 
-	if (policy_list_length[HOT] + capacity / COLD_SHARE + 1 < capacity)
-		return true;
-	while ((page = policy_list_oldest(HOT)) && policy_stamp_before(page->stamp, since)) {
-		if (!policy_page_referenced(page)) {
-			policy_list_move(page, SPENT);
-			return true;
-		}
-		restamp(page, HOT);
+	page->weight = MIN(page->weight + cost, WEIGHT_MAX * cost);
+	restamp(page, HOT);
+}
+
+/* Age the oldest hot page. True if it is demoted. One idle page among busy ones is chance, and
+ * loses one step; a run of them is a working set that has gone, and each loses more. */
+static bool age_hot_page(void)
+{
+	struct policy_page *page = policy_list_oldest(HOT);
+
+	if (policy_page_referenced(page)) {
+		idle_run = 0;
+		reward(page);
+		return false;
 	}
+	idle_run = MIN(idle_run + 1, POLICY_WEIGHT_MAX);
+	if (page->weight >= idle_run && !policy_page_orphaned(page) &&
+	    cold_share() <= percent_of_memory(RECENCY_PERCENT)) {
+		page->weight -= idle_run;
+		restamp(page, HOT);
+		return false;
+	}
+	page->weight = 0;
+	page->state |= WAS_HOT;
+	policy_list_move(page, SPENT);
+	return true;
+}
+
+/* The rule: find a hot place for a page that was previously used at that time. Each step is paid
+ * for by an earlier use or admission of the page that it ages. */
+static bool win_hot_place(uint32_t previous_use)
+{
+	if (hot_room() > 0)
+		return true;
+	while (stamped_before(policy_list_oldest(HOT), previous_use))
+		if (age_hot_page())
+			return true;
 	return false;
+}
+
+static struct policy_page *next_to_go(void)
+{
+	struct policy_page *page = policy_list_oldest(SPENT);
+
+	return page ? page : policy_list_oldest(COLD);
+}
+
+/* A refault came soon: a little more room on that side of the border would have saved it. The
+ * fewer pages that side evicts, the less room it would have taken, as in ARC. */
+static void regret_eviction(unsigned side)
+{
+	size_t all = evictions[0] + evictions[WAS_HOT] + 2;
+	long step = (long)MIN(all * NUDGES_PER_PAGE / (evictions[side] + 1),
+			      (size_t)MAX_STEP_PAGES * NUDGES_PER_PAGE);
+
+	move_border(side == WAS_HOT ? -step : step);
+}
+
+/* Learn from an evicted page that has come back. True if it is to be hot. */
+static bool judge_refault(struct policy_page *page, uint32_t note, uint32_t distance)
+{
+	uint32_t previous_use = note & ~WAS_HOT;
+	bool soon = distance < percent_of_memory(SOON_PERCENT);
+	bool hot = win_hot_place(previous_use);
+
+	if (soon && (note & WAS_HOT)) {
+		regret_eviction(WAS_HOT);
+	} else if (soon && hot) {
+		regret_eviction(0);
+		add_credit(page, 2); /* one to make up for its eviction */
+	} else if (!hot) {
+		/* Streams pass the cold pages by, so these too can be idle for long. */
+		move_border(stamped_before(next_to_go(), previous_use) ? -NUDGES_PER_PAGE : -1);
+	}
+	if (!hot)
+		page->state |= CAME_LATE;
+	return hot;
+}
+
+/* Should a page be hot on its first use in this frame? */
+static bool judge_arrival(struct policy_page *page)
+{
+	uint32_t note;
+	uint32_t distance = policy_history_take(page, &note);
+
+	if (distance > 0 && distance <= percent_of_memory(REACH_PERCENT))
+		return judge_refault(page, note, distance);
+	/* Programs read what they have written, so new anonymous memory is taken on trust. */
+	if (!policy_page_is_file(page) && policy_page_dirty(page))
+		return win_hot_place(now - percent_of_memory(STALE_PERCENT));
+	return hot_room() > 0;
+}
+
+/* Should a resident page that is not hot be so, now that it has been used again? */
+static bool judge_reuse(struct policy_page *page)
+{
+	if (!win_hot_place(page->stamp))
+		return false;
+	if (!(page->state & WAS_HOT))
+		move_border(1);
+	return true;
 }
 
 static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 {
-	uint32_t since = page->stamp;
+	bool hot = arrival == POLICY_FIRST_USE ? judge_arrival(page)
+		   : arrival == POLICY_RESCUED ? judge_reuse(page)
+					       : hot_room() > 0;
 
-	if (arrival != POLICY_RESCUED && !policy_history_take(page, &since))
-		since = now - policy_capacity() * (policy_page_is_file(page) ? 1024 : 1) / 2;
-	unsigned list = make_room(since) ? HOT : COLD;
 	page->stamp = ++now;
-	policy_list_append(page, list);
+	policy_list_append(page, hot ? HOT : COLD);
 }
 
 static void tide_touch(struct policy_page *page)
 {
-	restamp(page, page->list == HOT || make_room(page->stamp) ? HOT : COLD);
+	if (page->list == HOT)
+		reward(page);
+	else
+		restamp(page, judge_reuse(page) ? HOT : COLD);
 }
 
+/* A stream's cold pages go at once, unless its object's record says that they will be back. */
 static bool tide_depress(struct policy_page *page, enum policy_hint hint)
 {
-	return hint == POLICY_OWNER_IDLE || page->list != HOT;
+	if (hint == POLICY_OWNER_IDLE) {
+		page->weight = 0;
+		return true;
+	}
+	if (page->list == HOT)
+		return false;
+	return (page->state & CAME_LATE) || policy_page_object(page)->history[OBJECT_CREDIT] == 0;
 }
 
 static struct policy_page *tide_victim(void)
 {
-	struct policy_page *page = policy_list_oldest(SPENT);
+	struct policy_page *page = next_to_go();
 
-	if (!page)
-		page = policy_list_oldest(COLD);
-	if (!page)
-		page = policy_list_oldest(HOT);
+	if (!page || (hot_room() < 0 && policy_list_length[HOT] > 0)) {
+		age_hot_page();
+		return NULL;
+	}
 	if (!policy_page_referenced(page))
 		return page;
 	tide_touch(page);
 	return NULL;
 }
 
+/* The cold pages are this policy's inactive list. */
 static size_t tide_inactive_target(void)
 {
 	return 0;
@@ -88,7 +257,15 @@ static size_t tide_inactive_target(void)
 
 static void tide_evict(struct policy_page *page)
 {
-	policy_history_add(page, page->stamp);
+	unsigned side = page->state & WAS_HOT;
+
+	if (++evictions[side] > policy_capacity()) {
+		evictions[0] /= 2;
+		evictions[WAS_HOT] /= 2;
+	}
+	if (side != WAS_HOT)
+		add_credit(page, -1);
+	policy_history_add(page, (page->stamp & ~WAS_HOT) | side);
 }
 
 const struct policy policy_tide = {
