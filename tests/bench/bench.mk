@@ -17,13 +17,19 @@ $(BUILD)/bench/scale: tests/bench/scale.c $(USER_LIB)
 test-programs: $(BUILD)/bench/workload $(BUILD)/bench/scale
 
 .PHONY: bench bench-mechanisms bench-scale bench-docs
-bench: $(BUILD)/tidemark.elf $(BUILD)/bench/workload $(BUILD)/pagesim
+bench:
+	@tools/packages run bench
+	@$(MAKE) $(QUIET_BUILD) $(BUILD)/tidemark.elf $(BUILD)/bench/workload $(BUILD)/pagesim
 	@$(BENCH_PYTHON) tests/bench/compare.py $(BENCH)
 
-bench-mechanisms: all
+bench-mechanisms:
+	@tools/packages run
+	@$(MAKE) $(QUIET_BUILD) all
 	@$(BENCH_PYTHON) tests/bench/mechanisms.py $(BENCH)
 
-bench-scale: $(BUILD)/tidemark.elf $(BUILD)/bench/scale
+bench-scale:
+	@tools/packages run
+	@$(MAKE) $(QUIET_BUILD) $(BUILD)/tidemark.elf $(BUILD)/bench/scale
 	@$(BENCH_PYTHON) tests/bench/scale.py
 
 # Copies the results of the three above into the README and docs/.
