@@ -1,5 +1,5 @@
-/* Copies move eight words a turn. Under emulation that is several times faster than
- * `rep movs`, which goes round the emulator's loop once for every element. */
+/* Copies move eight words a turn. Under emulation that beats `rep movs`, which goes round the
+ * emulator's loop once for every element. */
 #include "lib/string.h"
 
 typedef uint64_t word_t __attribute__((aligned(1), may_alias));
@@ -8,10 +8,15 @@ typedef uint64_t word_t __attribute__((aligned(1), may_alias));
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
+/* All the loads come first. QEMU's TLB is direct-mapped, and if the two pages share an entry,
+ * each change from one to the other is a miss. */
 static ALWAYS_INLINE void copy_block(word_t *to, const word_t *from)
 {
-	to[0] = from[0], to[1] = from[1], to[2] = from[2], to[3] = from[3];
-	to[4] = from[4], to[5] = from[5], to[6] = from[6], to[7] = from[7];
+	uint64_t a = from[0], b = from[1], c = from[2], d = from[3];
+	uint64_t e = from[4], f = from[5], g = from[6], h = from[7];
+
+	__asm__ volatile("" : : : "memory");
+	to[0] = a, to[1] = b, to[2] = c, to[3] = d, to[4] = e, to[5] = f, to[6] = g, to[7] = h;
 }
 
 static ALWAYS_INLINE void fill_block(word_t *to, uint64_t value)
