@@ -39,7 +39,7 @@ struct elf_segment {
 struct elf_image {
 	struct elf_header header;
 	struct elf_segment segments[ELF_MAX_SEGMENTS];
-	vaddr_t start, end; /* the pages that hold every loadable segment */
+	vaddr_t start, end;    /* the pages that hold every loadable segment */
 	vaddr_t table_address; /* where the program headers will be, or 0 */
 	const struct elf_segment *interpreter;
 	bool executable_stack;

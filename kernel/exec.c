@@ -186,11 +186,12 @@ static void commit(struct exec *exec)
 	process_set_name(self, last_slash ? last_slash + 1 : exec->path);
 	signal_reset_handlers();
 
-	*trap_user_frame(current_thread) = (struct trap_frame){.rip = exec->loaded.first_instruction,
-							       .cs = USER_CS,
-							       .rflags = RFLAGS_FIXED | RFLAGS_IF,
-							       .rsp = exec->rsp,
-							       .ss = USER_SS};
+	*trap_user_frame(current_thread) =
+		(struct trap_frame){.rip = exec->loaded.first_instruction,
+				    .cs = USER_CS,
+				    .rflags = RFLAGS_FIXED | RFLAGS_IF,
+				    .rsp = exec->rsp,
+				    .ss = USER_SS};
 	fpu_reset();
 	current_thread->fs_base = 0;
 	thread_load_user_state();

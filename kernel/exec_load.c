@@ -59,7 +59,8 @@ static int map_segment(const struct elf_segment *segment, vaddr_t shift, struct 
 	if (error || segment->memory_size == segment->file_size)
 		return error;
 	/* The bss begins in the last page from the file, where the file has other things. */
-	if (zeros > data_end && (segment->flags & PF_W) && user_clear(data_end, zeros - data_end) < 0)
+	if (zeros > data_end && (segment->flags & PF_W) &&
+	    user_clear(data_end, zeros - data_end) < 0)
 		return -EIO;
 	return map_pages(zeros, ROUND_UP(address + segment->memory_size, PAGE_SIZE), segment, NULL);
 }

@@ -83,7 +83,8 @@ static int fetch(void *to, vaddr_t from, size_t size, bool in_kernel)
 
 int arguments_add(struct arguments *arguments, vaddr_t string, bool in_kernel)
 {
-	size_t limit = CLAMP(process_limit(RLIMIT_STACK) / 4, ARGUMENTS_LIMIT_LOW, ARGUMENTS_LIMIT_HIGH);
+	size_t limit =
+		CLAMP(process_limit(RLIMIT_STACK) / 4, ARGUMENTS_LIMIT_LOW, ARGUMENTS_LIMIT_HIGH);
 	size_t length = 0;
 
 	arguments->count++;
@@ -103,7 +104,8 @@ int arguments_add(struct arguments *arguments, vaddr_t string, bool in_kernel)
 		chunk->used += found + ended;
 		arguments->size += found + ended;
 		length += found + ended;
-		if (length > STRING_MAX || arguments->size + arguments->count * sizeof(vaddr_t) > limit)
+		if (length > STRING_MAX ||
+		    arguments->size + arguments->count * sizeof(vaddr_t) > limit)
 			return -E2BIG;
 	}
 	return 0;
@@ -208,7 +210,8 @@ int exec_build_stack(const struct arguments *arguments, const char *path,
 		     const struct loaded_image *loaded, vaddr_t *rsp)
 {
 	struct extras extras = {.platform = "x86_64"};
-	size_t pointers_size = (1 + arguments->count + 2) * sizeof(vaddr_t); /* argc, and two NULLs */
+	size_t pointers_size =
+		(1 + arguments->count + 2) * sizeof(vaddr_t); /* argc, and two NULLs */
 	vaddr_t path_at = USER_END - sizeof(vaddr_t) - (strlen(path) + 1);
 	vaddr_t strings_at = path_at - arguments->size;
 	vaddr_t extras_at = ROUND_DOWN(strings_at - sizeof(extras), 16);

@@ -191,7 +191,8 @@ struct wait {
 
 static bool is_selected(const struct wait *wait, const struct process *child)
 {
-	if (!(wait->options & WALL) && (child->exit_signal != SIGCHLD) != !!(wait->options & WCLONE))
+	if (!(wait->options & WALL) &&
+	    (child->exit_signal != SIGCHLD) != !!(wait->options & WCLONE))
 		return false;
 	if (child->state == PROCESS_ZOMBIE && !(wait->options & WEXITED))
 		return false;

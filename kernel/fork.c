@@ -16,9 +16,9 @@
 #define CLONE_PARENT_SETTID 0x100000UL
 #define CLONE_CHILD_CLEARTID 0x200000UL
 #define CLONE_CHILD_SETTID 0x1000000UL
-#define CLONE_SUPPORTED                                                     \
-	(CLONE_EXIT_SIGNAL | CLONE_VM | CLONE_VFORK | CLONE_PARENT_SETTID | \
-	 CLONE_CHILD_CLEARTID | CLONE_CHILD_SETTID)
+#define CLONE_SUPPORTED                                                                            \
+	(CLONE_EXIT_SIGNAL | CLONE_VM | CLONE_VFORK | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID | \
+	 CLONE_CHILD_SETTID)
 
 /* The last places in the table are for session leaders, so that
  * a shell can still run `ps` and `kill` beside a fork bomb. */
@@ -42,8 +42,7 @@ static void child_start(void *unused)
 	trap_return_to_user();
 }
 
-/* Everything that needs memory, and so may fail or sleep. The thread comes last,
- * since it is the one thing that cannot be given back unused. */
+/* Everything that needs memory, and so may fail or sleep. */
 static bool allocate_child(struct process *child, bool share_map)
 {
 	const struct process *parent = process_current();

@@ -2,8 +2,8 @@
 #ifndef KERNEL_FPU_H
 #define KERNEL_FPU_H
 
-#include "kernel/base/trap.h"
 #include "kernel/base/thread.h"
+#include "kernel/base/trap.h"
 #include "lib/string.h"
 
 /* What FXSAVE writes. */

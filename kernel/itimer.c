@@ -19,7 +19,8 @@ static uint64_t itimer_now(const struct process *process, enum itimer_clock cloc
 
 	if (clock == ITIMER_REAL)
 		return clock_now();
-	return (thread->user_ticks + (clock == ITIMER_PROF ? thread->kernel_ticks : 0)) * NS_PER_TICK;
+	return (thread->user_ticks + (clock == ITIMER_PROF ? thread->kernel_ticks : 0)) *
+	       NS_PER_TICK;
 }
 
 /* 0 only if the timer is off. */

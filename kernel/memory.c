@@ -46,7 +46,8 @@ static bool is_aligned(uint64_t value)
 /* The end of the pages that cover a span, or 0 if they reach outside user memory. */
 static vaddr_t span_end(vaddr_t start, size_t length)
 {
-	return start <= USER_END && length <= USER_END - start ? ROUND_UP(start + length, PAGE_SIZE) : 0;
+	return start <= USER_END && length <= USER_END - start ? ROUND_UP(start + length, PAGE_SIZE)
+							       : 0;
 }
 
 /* Does RLIMIT_DATA allow `length` more bytes of private, writable memory? */
@@ -55,7 +56,8 @@ static bool data_limit_allows(size_t length)
 	if (process_limit(RLIMIT_DATA) == RLIM_INFINITY)
 		return true;
 	vm_map_for_each(range, current_thread->map) {
-		if ((range->protection & VM_WRITE) && !(range->flags & (VM_RANGE_SHARED | VM_RANGE_STACK)))
+		if ((range->protection & VM_WRITE) &&
+		    !(range->flags & (VM_RANGE_SHARED | VM_RANGE_STACK)))
 			length += range->end - range->start;
 	}
 	return length <= process_limit(RLIMIT_DATA);
@@ -73,7 +75,8 @@ long sys_brk(vaddr_t brk)
 
 	if (brk < self->program->heap_start || end == 0)
 		return self->brk;
-	if (end > old_end && (!data_limit_allows(growth.length) || vm_map_insert(self->map, &growth) < 0))
+	if (end > old_end &&
+	    (!data_limit_allows(growth.length) || vm_map_insert(self->map, &growth) < 0))
 		return self->brk;
 	if (end < old_end && vm_map_remove(self->map, end, old_end) < 0)
 		return self->brk;
@@ -105,7 +108,8 @@ static int choose_placement(struct vm_mapping *mapping, vaddr_t address, unsigne
 		if (!is_aligned(address))
 			return -EINVAL;
 		mapping->address = address;
-		mapping->placement = flags & MAP_FIXED_NOREPLACE ? VM_PLACE_EXACT : VM_PLACE_REPLACE;
+		mapping->placement =
+			flags & MAP_FIXED_NOREPLACE ? VM_PLACE_EXACT : VM_PLACE_REPLACE;
 		return address < USER_START ? -EPERM : 0;
 	}
 	if (flags & MAP_32BIT)
@@ -129,11 +133,13 @@ static int choose_kind(struct vm_mapping *mapping, unsigned flags, bool is_file)
 		return -EINVAL;
 	if (flags & MAP_HUGETLB)
 		return is_file ? -EINVAL : -ENOMEM;
-	if (type == MAP_PRIVATE && (mapping->protection & VM_WRITE) && !data_limit_allows(mapping->length))
+	if (type == MAP_PRIVATE && (mapping->protection & VM_WRITE) &&
+	    !data_limit_allows(mapping->length))
 		return -ENOMEM;
 	mapping->flags |= (flags & MAP_GROWSDOWN ? VM_RANGE_STACK : 0) |
 			  (flags & MAP_LOCKED ? VM_RANGE_LOCKED : 0);
-	mapping->populate = (flags & MAP_LOCKED) || (flags & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE;
+	mapping->populate =
+		(flags & MAP_LOCKED) || (flags & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE;
 	return 0;
 }
 
@@ -151,7 +157,8 @@ static int choose_object(struct vm_mapping *mapping, struct file *file, uint64_t
 			return -EACCES;
 		if (shared && !file->writable)
 			mapping->flags |= VM_RANGE_NEVER_WRITE;
-		error = file_mapping_object(file, position / PAGE_SIZE, mapping->length, &mapping->object);
+		error = file_mapping_object(file, position / PAGE_SIZE, mapping->length,
+					    &mapping->object);
 		if (error)
 			return error;
 	}
@@ -168,7 +175,8 @@ static int choose_object(struct vm_mapping *mapping, struct file *file, uint64_t
 long sys_mmap(vaddr_t address, size_t length, unsigned protection, unsigned flags, int descriptor,
 	      uint64_t position)
 {
-	struct vm_mapping mapping = {.length = span_end(0, length), .protection = protection & PROT_ALL};
+	struct vm_mapping mapping = {.length = span_end(0, length),
+				     .protection = protection & PROT_ALL};
 	struct file *file = flags & MAP_ANONYMOUS ? NULL : descriptor_file(descriptor);
 	long result;
 
@@ -242,7 +250,8 @@ long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags,
 		if (target < USER_START)
 			return -EPERM;
 	}
-	if (new_length > USER_END || (new_length > length && !data_limit_allows(new_length - length)))
+	if (new_length > USER_END ||
+	    (new_length > length && !data_limit_allows(new_length - length)))
 		return -ENOMEM;
 	return vm_map_remap(current_thread->map, start, length, new_length, flags,
 			    flags & MREMAP_FIXED ? target : 0);
@@ -255,7 +264,8 @@ long sys_madvise(vaddr_t start, size_t length, int advice)
 	if (!is_aligned(start) || (length && start + ROUND_UP(length, PAGE_SIZE) <= start))
 		return -EINVAL;
 	if (length == 0)
-		return vm_map_advise(current_thread->map, 0, 0, advice); /* only checks the advice */
+		return vm_map_advise(current_thread->map, 0, 0,
+				     advice); /* only checks the advice */
 	return end ? vm_map_advise(current_thread->map, start, end, advice) : -ENOMEM;
 }
 
@@ -339,7 +349,8 @@ long sys_mlock2(vaddr_t start, size_t length, unsigned flags)
 	vaddr_t end;
 	int result = flags & ~MLOCK_ONFAULT ? -EINVAL : pages_to_lock(&start, length, &end);
 
-	return result <= 0 ? result : vm_map_lock(current_thread->map, start, end, !(flags & MLOCK_ONFAULT));
+	return result <= 0 ? result
+			   : vm_map_lock(current_thread->map, start, end, !(flags & MLOCK_ONFAULT));
 }
 
 long sys_mlock(vaddr_t start, size_t length)
@@ -363,9 +374,11 @@ long sys_mlockall(unsigned flags)
 	const struct vm_range *range;
 	int error = 0;
 
-	if (!(flags & (MCL_CURRENT | MCL_FUTURE)) || (flags & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)))
+	if (!(flags & (MCL_CURRENT | MCL_FUTURE)) ||
+	    (flags & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)))
 		return -EINVAL;
-	for (vaddr_t done = 0; (flags & MCL_CURRENT) && !error && (range = vm_map_find(map, done));) {
+	for (vaddr_t done = 0;
+	     (flags & MCL_CURRENT) && !error && (range = vm_map_find(map, done));) {
 		vaddr_t start = MAX(done, range->start);
 
 		done = range->end;

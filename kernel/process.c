@@ -19,7 +19,7 @@
 struct list all_processes = LIST_INITIALIZER(all_processes);
 size_t process_count;
 int process_last_pid;
-uint64_t process_total_created;
+uint64_t process_total_created, process_reaped_user_ticks;
 
 static struct process *pid_table[PID_BUCKETS];
 
@@ -113,6 +113,7 @@ void process_free(struct process *process)
 	*place = process->hash_next;
 	list_remove(&process->link);
 	list_remove(&process->sibling_link);
+	process_reaped_user_ticks += process->past_usage.user_ticks;
 	process_count--;
 	kfree(process);
 }

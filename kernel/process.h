@@ -90,8 +90,8 @@ struct process {
 	bool status_is_new; /* no wait has reported it */
 	bool adopted, adopts_orphans;
 	bool has_execed;
-	bool holds_parent;      /* which waits in vfork() */
-	vaddr_t set_tid_at;     /* CLONE_CHILD_SETTID */
+	bool holds_parent;  /* which waits in vfork() */
+	vaddr_t set_tid_at; /* CLONE_CHILD_SETTID */
 
 	struct signal_state signals;
 	struct itimer itimers[ITIMER_COUNT];
@@ -117,9 +117,9 @@ static inline uint64_t process_limit(enum rlimit_resource resource)
 /* The table: process.c. Nothing here sleeps. */
 
 extern struct list all_processes; /* oldest first */
-extern size_t process_count; /* with those that are still being made */
+extern size_t process_count;      /* with those that are still being made */
 extern int process_last_pid;
-extern uint64_t process_total_created;
+extern uint64_t process_total_created, process_reaped_user_ticks;
 
 #define process_for_each(item) list_for_each(item, &all_processes, struct process, link)
 
@@ -145,7 +145,8 @@ bool process_group_is_orphaned(int group);
 struct process *process_create(void);
 /* Give it a thread that will run entry(argument) once started. False without memory. May sleep. */
 bool process_add_thread(struct process *process, void (*entry)(void *), void *argument);
-/* Give up the current process's map and program: for others at exec, or NULLs at exit. May sleep. */
+/* Give up the current process's map and program: for others at exec, or NULLs at exit. May sleep.
+ */
 void process_replace_image(struct vm_map *next_map, struct program *next_program);
 _Noreturn void process_exit(int status);
 /* Tell the parent of a stop, a continue or an exit. Never sleeps. */

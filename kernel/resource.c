@@ -49,7 +49,8 @@ struct usage process_usage(const struct process *process)
 	if (owns_map(process))
 		usage_add(&usage, &(struct usage){.minor_faults = map->minor_faults,
 						  .major_faults = map->major_faults,
-						  .peak_resident = MAX(map->peak_resident, map->pmap.resident)});
+						  .peak_resident = MAX(map->peak_resident,
+								       map->pmap.resident)});
 	return usage;
 }
 
@@ -69,7 +70,8 @@ long sys_getrusage(int who, vaddr_t usage_at)
 	const struct process *self = process_current();
 	struct usage usage = who == RUSAGE_CHILDREN ? self->child_usage : process_usage(self);
 
-	return who < RUSAGE_CHILDREN || who > RUSAGE_THREAD ? -EINVAL : usage_write(usage_at, &usage);
+	return who < RUSAGE_CHILDREN || who > RUSAGE_THREAD ? -EINVAL
+							    : usage_write(usage_at, &usage);
 }
 
 long sys_times(vaddr_t times_at)

@@ -146,7 +146,8 @@ static long segment_get(int key, size_t size, unsigned flags)
 	const struct segment *segment = find_by_key(key);
 
 	if (!segment)
-		return key == IPC_PRIVATE || (flags & IPC_CREAT) ? segment_create(key, size, flags) : -ENOENT;
+		return key == IPC_PRIVATE || (flags & IPC_CREAT) ? segment_create(key, size, flags)
+								 : -ENOENT;
 	if ((flags & IPC_CREAT) && (flags & IPC_EXCL))
 		return -EEXIST;
 	return size > segment->status.size ? -EINVAL : segment->id;

@@ -31,7 +31,8 @@ static bool is_ignored(const struct process *process, int signal)
 {
 	vaddr_t handler = signal_action(process, signal)->handler;
 
-	return handler == SIG_IGN || (handler == SIG_DFL && (SIGNAL_BIT(signal) & SIGNALS_HARMLESS));
+	return handler == SIG_IGN ||
+	       (handler == SIG_DFL && (SIGNAL_BIT(signal) & SIGNALS_HARMLESS));
 }
 
 static bool is_fatal(const struct process *process, int signal)

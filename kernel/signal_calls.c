@@ -115,8 +115,8 @@ void signal_reset_handlers(void)
 		return;
 	}
 	for (int signal = 1; signal <= SIGRTMAX; signal++) {
-		self->signals.actions->of[signal - 1] =
-			(struct sigaction){.handler = ignored & SIGNAL_BIT(signal) ? SIG_IGN : SIG_DFL};
+		self->signals.actions->of[signal - 1] = (struct sigaction){
+			.handler = ignored & SIGNAL_BIT(signal) ? SIG_IGN : SIG_DFL};
 	}
 }
 
@@ -128,8 +128,9 @@ static int set_action(int signal, const struct user_sigaction *action)
 		return -EINVAL;
 	if (signal_unshare_actions() < 0)
 		return -ENOMEM;
-	self->signals.actions->of[signal - 1] = (struct sigaction){
-		action->handler, action->restorer, action->mask & ~SIGNALS_UNBLOCKABLE, action->flags};
+	self->signals.actions->of[signal - 1] =
+		(struct sigaction){action->handler, action->restorer,
+				   action->mask & ~SIGNALS_UNBLOCKABLE, action->flags};
 	if (action->handler == SIG_IGN ||
 	    (action->handler == SIG_DFL && (SIGNAL_BIT(signal) & SIGNALS_HARMLESS)))
 		signal_discard(self, SIGNAL_BIT(signal));
@@ -145,7 +146,8 @@ long sys_rt_sigaction(int signal, vaddr_t action_at, vaddr_t old_at, size_t set_
 	if (!is_signal(signal) || set_size != sizeof(action.mask))
 		return -EINVAL;
 	present = signal_action(process_current(), signal);
-	old = (struct user_sigaction){present->handler, present->flags, present->restorer, present->mask};
+	old = (struct user_sigaction){present->handler, present->flags, present->restorer,
+				      present->mask};
 	if (action_at) {
 		error = user_read(&action, action_at, sizeof(action));
 		if (!error)
@@ -270,7 +272,8 @@ long sys_kill(int pid, int signal)
 	if (pid > 0)
 		return send_to(process_find(pid), &info);
 	process_for_each(process) {
-		if (pid == -1 ? process != self && process->pid != INIT_PID : process->group == group)
+		if (pid == -1 ? process != self && process->pid != INIT_PID
+			      : process->group == group)
 			result = send_to(process, &info);
 	}
 	return result;

@@ -61,7 +61,8 @@ static void sample_load(struct timer *timer)
 	uint64_t busy = processes_in_state('R') + processes_in_state('D');
 
 	for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
-		load_averages[i] = load_averages[i] * kept[i] / LOAD_ONE + busy * (LOAD_ONE - kept[i]);
+		load_averages[i] =
+			load_averages[i] * kept[i] / LOAD_ONE + busy * (LOAD_ONE - kept[i]);
 	load_average_start();
 }
 
@@ -185,7 +186,8 @@ long sys_getgroups(int size, vaddr_t groups_at)
 
 long sys_getresuid(vaddr_t real_at, vaddr_t effective_at, vaddr_t saved_at)
 {
-	bool failed = user_clear(real_at, sizeof(int)) < 0 || user_clear(effective_at, sizeof(int)) < 0 ||
+	bool failed = user_clear(real_at, sizeof(int)) < 0 ||
+		      user_clear(effective_at, sizeof(int)) < 0 ||
 		      user_clear(saved_at, sizeof(int)) < 0;
 
 	return failed ? -EFAULT : 0;

@@ -88,7 +88,8 @@ long sys_clock_getres(int clock, vaddr_t resolution_at)
 
 	if (read_clock(clock, &ns) < 0)
 		return -EINVAL;
-	return resolution_at ? timespec_write(resolution_at, is_cpu_clock(clock) ? NS_PER_TICK : 1) : 0;
+	return resolution_at ? timespec_write(resolution_at, is_cpu_clock(clock) ? NS_PER_TICK : 1)
+			     : 0;
 }
 
 long sys_gettimeofday(vaddr_t time_at, vaddr_t zone_at)
@@ -102,9 +103,9 @@ long sys_time(vaddr_t seconds_at)
 {
 	long seconds = clock_wall() / NS_PER_SECOND;
 
-	return seconds_at && user_write(seconds_at, &seconds, sizeof(seconds)) < 0 ? -EFAULT : seconds;
+	return seconds_at && user_write(seconds_at, &seconds, sizeof(seconds)) < 0 ? -EFAULT
+										   : seconds;
 }
-
 
 int deadline_read(int clock, bool absolute, vaddr_t time_at, uint64_t *deadline)
 {

@@ -9,7 +9,7 @@
 #include "mm/kmalloc.h"
 
 #define ROOT_NUMBER 1
-#define INDEX_END 65536 /* in any one directory */
+#define INDEX_END 65536         /* in any one directory */
 #define FIRST_PROCESS_INDEX 256 /* in the root, a process has this index plus its pid */
 
 /* Text. */
@@ -62,7 +62,8 @@ static int read_text(struct proc_text *text, struct io *io)
 		uint64_t skip = io->position - text->position;
 
 		if (skip < text->length)
-			error = io_put(io, text->bytes + skip, MIN(text->length - skip, io->remaining));
+			error = io_put(io, text->bytes + skip,
+				       MIN(text->length - skip, io->remaining));
 		else if (text->unfinished)
 			error = print_next_part(text);
 		else
@@ -114,7 +115,8 @@ int proc_make_inode(struct inode *directory, const struct proc_entry *entry, uns
 
 	if (!inode)
 		return -ENOMEM;
-	inode_init(&inode->inode, entry->operations, FS_PROC, item_number(directory, index), entry->mode);
+	inode_init(&inode->inode, entry->operations, FS_PROC, item_number(directory, index),
+		   entry->mode);
 	inode->entry = entry;
 	inode->pid = proc_inode_of(directory)->pid;
 	inode->index = index;
@@ -135,7 +137,8 @@ int proc_parse_index(const char *name)
 {
 	uint64_t value;
 
-	if ((name[0] == '0' && name[1] != '\0') || !parse_number(name, &value) || value >= INDEX_END)
+	if ((name[0] == '0' && name[1] != '\0') || !parse_number(name, &value) ||
+	    value >= INDEX_END)
 		return -1;
 	return (int)value;
 }

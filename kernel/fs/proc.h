@@ -16,7 +16,7 @@ struct process;
  * line from `cursor`, and stops when proc_has_room() says so. It is called again for the rest. */
 struct proc_text {
 	const struct proc_inode *inode;
-	uint64_t cursor;   /* 0 at the start of the file; then whatever `show` left there */
+	uint64_t cursor; /* 0 at the start of the file; then whatever `show` left there */
 	bool unfinished;
 	uint64_t position; /* in the file, of bytes[0] */
 	size_t length;

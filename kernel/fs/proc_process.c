@@ -68,7 +68,8 @@ static void show_stat(struct proc_text *text, struct process *process)
 	proc_printf(text, "%d (%s) %c %d %d %d", process->pid, process->name,
 		    process_state_letter(process), parent_pid(process), process->group,
 		    process->session);
-	proc_printf(text, " %d %d 0", has_terminal ? CONSOLE_DEVICE : 0, has_terminal ? foreground : -1);
+	proc_printf(text, " %d %d 0", has_terminal ? CONSOLE_DEVICE : 0,
+		    has_terminal ? foreground : -1);
 	proc_printf(text, " %lu %lu %lu %lu", own.minor_faults, children->minor_faults,
 		    own.major_faults, children->major_faults);
 	proc_printf(text, " %lu %lu %lu %lu", own.user_ticks, own.kernel_ticks,
@@ -196,14 +197,17 @@ static void print_range(struct proc_text *text, const struct process *process,
 	unsigned device = inode ? inode->device : 0;
 
 	proc_printf(text, "%08lx-%08lx %c%c%c%c %08lx %02x:%02x %lu ", start, end,
-		    range->protection & VM_READ ? 'r' : '-', range->protection & VM_WRITE ? 'w' : '-',
-		    range->protection & VM_EXECUTE ? 'x' : '-', range->flags & VM_RANGE_SHARED ? 's' : 'p',
+		    range->protection & VM_READ ? 'r' : '-',
+		    range->protection & VM_WRITE ? 'w' : '-',
+		    range->protection & VM_EXECUTE ? 'x' : '-',
+		    range->flags & VM_RANGE_SHARED ? 's' : 'p',
 		    source ? range->offset * PAGE_SIZE + start - range->start : 0, device >> 8,
 		    device & 0xff, inode ? inode->number : 0);
 	if (inode)
 		name = inode_path(inode, path, sizeof(path)) < 0 ? "(path too long)" : path;
 	if (name)
-		proc_printf(text, "%*s%s", MAX(MAPS_NAME_COLUMN - (int)(text->length - line_start), 0), "", name);
+		proc_printf(text, "%*s%s",
+			    MAX(MAPS_NAME_COLUMN - (int)(text->length - line_start), 0), "", name);
 	proc_printf(text, "\n");
 }
 
@@ -212,7 +216,8 @@ static void show_maps(struct proc_text *text, struct process *process)
 {
 	const struct vm_range *first;
 
-	while (process->map && (first = vm_map_find(process->map, text->cursor)) && proc_has_room(text)) {
+	while (process->map && (first = vm_map_find(process->map, text->cursor)) &&
+	       proc_has_room(text)) {
 		const struct vm_range *last = first;
 
 		while (continues(last, vm_range_next(last)))
@@ -232,7 +237,8 @@ static uint64_t pagemap_word(struct vm_map *map, vaddr_t address)
 		return 0;
 	if (state.mapped)
 		return PAGEMAP_PRESENT | (state.shared ? PAGEMAP_SHARED : 0) | state.frame;
-	return state.swapped ? PAGEMAP_SWAPPED | (uint64_t)state.swap_slot << PAGEMAP_SLOT_SHIFT : 0;
+	return state.swapped ? PAGEMAP_SWAPPED | (uint64_t)state.swap_slot << PAGEMAP_SLOT_SHIFT
+			     : 0;
 }
 
 static struct process *process_of(struct inode *inode)
@@ -308,7 +314,8 @@ static int follow_link(struct inode *link, struct inode **found)
 
 static const struct inode_operations link_operations = {.read_link = read_link,
 							.follow_link = follow_link};
-static const struct proc_entry descriptor_entry = PROC_SPECIAL("N", S_IFLNK | 0700, link_operations);
+static const struct proc_entry descriptor_entry =
+	PROC_SPECIAL("N", S_IFLNK | 0700, link_operations);
 
 static int lookup_descriptor(struct inode *directory, const char *name, struct inode **found)
 {
@@ -319,12 +326,15 @@ static int lookup_descriptor(struct inode *directory, const char *name, struct i
 	return proc_make_inode(directory, &descriptor_entry, descriptor, found);
 }
 
-static int list_descriptors(struct inode *directory, uint64_t *position, struct directory_entry *listed)
+static int list_descriptors(struct inode *directory, uint64_t *position,
+			    struct directory_entry *listed)
 {
-	for (int descriptor = MIN(*position, DESCRIPTOR_MAX); descriptor < DESCRIPTOR_MAX; descriptor++) {
+	for (int descriptor = MIN(*position, DESCRIPTOR_MAX); descriptor < DESCRIPTOR_MAX;
+	     descriptor++) {
 		if (open_file(directory, descriptor)) {
 			snprintf(listed->name, sizeof(listed->name), "%d", descriptor);
-			return proc_list_item(directory, &descriptor_entry, descriptor, position, listed);
+			return proc_list_item(directory, &descriptor_entry, descriptor, position,
+					      listed);
 		}
 	}
 	return 0;

@@ -21,9 +21,9 @@ static void print_size(struct proc_text *text, const char *label, uint64_t pages
 static void show_meminfo(struct proc_text *text, struct process *unused)
 {
 	const uint64_t *queue = vm_queue_length;
-	/* File pages can be had without swapping; most of those in the cache queue are counted twice
-	 * by adding the two, so take the larger. */
-	uint64_t reclaimable = MAX(queue[VM_QUEUE_CACHE], vm_file_pages - MIN(vm_file_pages, queue[VM_QUEUE_WIRED]));
+	/* File pages and the cache queue can both be had without swapping, but they overlap. */
+	uint64_t reclaimable = MAX(queue[VM_QUEUE_CACHE],
+				   vm_file_pages - MIN(vm_file_pages, queue[VM_QUEUE_WIRED]));
 
 	print_size(text, "MemTotal:", vm_total_pages);
 	print_size(text, "MemFree:", queue[VM_QUEUE_FREE]);
@@ -76,10 +76,13 @@ static void show_swaps(struct proc_text *text, struct process *unused)
 static void show_stat(struct proc_text *text, struct process *unused)
 {
 	uint64_t ticks = clock_now() / NS_PER_TICK, idle = idle_ns / NS_PER_TICK;
-	uint64_t kernel = ticks - MIN(ticks, idle + all_user_ticks);
+	uint64_t user = process_reaped_user_ticks, kernel;
 
-	proc_printf(text, "cpu  %lu 0 %lu %lu 0 0 0 0 0 0\n", all_user_ticks, kernel, idle);
-	proc_printf(text, "cpu0 %lu 0 %lu %lu 0 0 0 0 0 0\n", all_user_ticks, kernel, idle);
+	process_for_each(process)
+		user += process_usage(process).user_ticks;
+	kernel = ticks - MIN(ticks, idle + user);
+	proc_printf(text, "cpu  %lu 0 %lu %lu 0 0 0 0 0 0\n", user, kernel, idle);
+	proc_printf(text, "cpu0 %lu 0 %lu %lu 0 0 0 0 0 0\n", user, kernel, idle);
 	proc_printf(text, "btime %lu\n", (clock_wall() - clock_now()) / NS_PER_SECOND);
 	proc_printf(text, "processes %lu\n", process_total_created);
 	proc_printf(text, "procs_running %zu\n", processes_in_state('R'));
@@ -170,10 +173,12 @@ static int lookup_tunable(struct inode *directory, const char *name, struct inod
 {
 	const struct tunable *tunable = tunable_find(name);
 
-	return tunable ? proc_make_inode(directory, &tunable_entry, tunable - tunable_table, found) : -ENOENT;
+	return tunable ? proc_make_inode(directory, &tunable_entry, tunable - tunable_table, found)
+		       : -ENOENT;
 }
 
-static int list_tunables(struct inode *directory, uint64_t *position, struct directory_entry *listed)
+static int list_tunables(struct inode *directory, uint64_t *position,
+			 struct directory_entry *listed)
 {
 	if (*position >= tunable_count)
 		return 0;
