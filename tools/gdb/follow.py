@@ -1,0 +1,100 @@
+"""Stop whenever the state of one virtual page changes.
+
+A watchpoint goes on every word that was read to find the state: the range's object, the entries
+along the shadow chain, the page's record and the page tables. So the machine runs at full speed
+in between, and stops on the very line that makes a change, whoever makes it.
+"""
+
+import gdb
+
+import describe
+import kernel_memory as kernel
+from kernel_memory import number
+
+
+def _word_of(field: gdb.Value) -> int:
+    return number(field.address) & ~7
+
+
+def _contents(vm_range: gdb.Value, address: int, read: set[int]) -> str:
+    read.update(_word_of(vm_range[name]) for name in ("start", "end", "object"))
+    offset = kernel.offset_of(vm_range, address)
+    for link in kernel.chain(vm_range["object"]):
+        read.update(kernel.entry_path(link, offset))
+        read.update((_word_of(link["backing"]), _word_of(link["entries"]["height"]),
+                     _word_of(link["entries"]["base"])))
+        value = kernel.entry(link, offset)
+        if (page := kernel.entry_page(value)) is not None:
+            # The one-bit flags share a word with `queue`.
+            read.update(map(_word_of, (page["queue"], page["slot"], page["policy"]["weight"])))
+        if value:
+            return describe.entry(value)
+    return describe.absent(vm_range)
+
+
+def observe(vm_map: gdb.Value, address: int) -> tuple[str, set[int]]:
+    """The state of the page at `address`, and the words that it depends on."""
+    if not vm_map["references"]:
+        return "its address space is gone", set()
+    read = {_word_of(vm_map["references"]), _word_of(vm_map["range_count"])}
+    vm_range = kernel.find_range(vm_map, address)
+    if vm_range is None:
+        return "in no range", read
+    contents = _contents(vm_range, address, read)
+    steps = list(kernel.walk(number(vm_map["pmap"]["root"]), address))
+    read.update(place for _, place, _ in steps)
+    value = steps[-1][2]
+    if not value & kernel.PTE_PRESENT:
+        return f"{contents}; not mapped", read
+    return f"{contents}; mapped {'writable' if value & kernel.PTE_WRITABLE else 'read-only'}", read
+
+
+class _Watch(gdb.Breakpoint):  # type: ignore[misc]
+    def __init__(self, follower: "Follower", place: int) -> None:
+        super().__init__(f"*(unsigned long *){place:#x}", gdb.BP_WATCHPOINT, gdb.WP_WRITE,
+                         internal=True)
+        self.silent = True
+        self._follower = follower
+
+    def stop(self) -> bool:
+        return self._follower.changed()
+
+
+class Follower:
+    def __init__(self, vm_map: gdb.Value, address: int) -> None:
+        self._map = kernel.pointer(number(vm_map), "struct vm_map")
+        self._address = address
+        self._name = f"{address:#x} of process {vm_map['pid']}"
+        self._watches: dict[int, _Watch] = {}
+        self._state, self._needed = observe(self._map, address)
+        self._reported = self._state
+        self._watch_needed()
+        gdb.events.stop.connect(self._on_stop)
+        print(f"following {self._name}: {self._state}")
+
+    def _watch_needed(self) -> None:
+        for place in self._needed - self._watches.keys():
+            self._watches[place] = _Watch(self, place)
+
+    def changed(self) -> bool:
+        try:
+            self._state, self._needed = observe(self._map, self._address)
+        except gdb.MemoryError:  # Caught half way through an update; the next write will tell.
+            return False
+        self._watch_needed()
+        return self._state != self._reported
+
+    def _on_stop(self, _: gdb.StopEvent) -> None:
+        if self._needed and self.changed() or self._state != self._reported:
+            print(f"{self._name}\n  was: {self._reported}\n  now: {self._state}")
+            self._reported = self._state
+            gdb.execute("backtrace 4")
+        # gdb forbids deleting a watchpoint while it decides whether to stop, so it is done here.
+        for place in self._watches.keys() - self._needed:
+            self._watches.pop(place).delete()
+
+    def end(self) -> None:
+        gdb.events.stop.disconnect(self._on_stop)
+        for watch in self._watches.values():
+            if watch.is_valid():
+                watch.delete()
