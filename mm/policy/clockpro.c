@@ -65,14 +65,18 @@ static void clockpro_init(size_t frames)
 	dial = hot_hand = 0;
 }
 
+/* The target within its bounds, which move as memory is wired and unwired. */
+static size_t cold_share(void)
+{
+	size_t least = MAX(policy_capacity() / COLD_MIN_SHARE, 1);
+
+	return MAX(MIN(cold_target + least, policy_capacity()), 2 * least) - least;
+}
+
 /* A test was passed (+1) or ran out (-1): cold pages deserve more room, or less. */
 static void adapt_cold_target(int change)
 {
-	size_t capacity = policy_capacity();
-	size_t least = MAX(capacity / COLD_MIN_SHARE, 1);
-
-	cold_target = MAX(cold_target, least) + change;
-	cold_target = CLAMP(cold_target, least, capacity - least);
+	cold_target = cold_share() + change;
 }
 
 static void put_behind_hot_hand(struct policy_page *page, unsigned list)
@@ -107,36 +111,37 @@ static void turn_hot_hand(void)
 	apply(page, HAND_HOT);
 }
 
-static bool too_many_hot(void)
+/* How many more pages may be hot; negative if too many are. */
+static long hot_room(void)
 {
-	size_t hot_pages = policy_list_length[HOT_PAGES];
-
-	return hot_pages > 0 && hot_pages + MAX(cold_target, 1) > policy_capacity();
+	return (long)policy_capacity() - (long)cold_share() - (long)policy_list_length[HOT_PAGES];
 }
 
 /* Use-once insertion: the fault is itself a reference, so the page enters one state lower than
  * the table's FAULT column, with REF set, and the cold hand spends that reference on raising it.
  * It enters behind the hot hand, which therefore cannot end its test first. */
+static void insert_used_once(struct policy_page *page, uint8_t state_at_fault)
+{
+	uint8_t earned = transitions[state_at_fault][FAULT];
+
+	page->state = earned & HOT ? RES | TEST | REF : RES | REF;
+	put_behind_hot_hand(page, NEW_PAGES);
+}
+
 static void clockpro_admit(struct policy_page *page, enum policy_arrival arrival)
 {
 	uint32_t unused;
-
-	if (arrival == POLICY_RETURNED) {
-		page->state = RES | TEST;
-		put_behind_hot_hand(page, COLD_PAGES);
-		return;
-	}
 	bool in_test = arrival == POLICY_RESCUED ? page->state & (TEST | HOT)
-						 : policy_history_take(page, &unused);
-	uint8_t earned = transitions[in_test ? TEST | REF : REF][FAULT];
+						 : policy_history_take(page, &unused) > 0;
 
-	if (!in_test && policy_list_length[HOT_PAGES] + MAX(cold_target, 1) < policy_capacity()) {
+	if (!in_test && hot_room() > 0) {
+		/* As in the authors' code, the hot share is filled first. Were all pages to start
+		 * cold, none in a loop would ever pass its test. */
 		page->state = RES | HOT;
 		put_behind_hot_hand(page, HOT_PAGES);
-		return;
+	} else {
+		insert_used_once(page, in_test ? TEST | REF : REF);
 	}
-	page->state = earned & HOT ? RES | TEST | REF : RES | REF;
-	put_behind_hot_hand(page, NEW_PAGES);
 }
 
 static void clockpro_touch(struct policy_page *page)
@@ -158,7 +163,7 @@ static struct policy_page *clockpro_victim(void)
 
 	if (!page)
 		page = policy_list_oldest(COLD_PAGES);
-	if (!page || too_many_hot()) {
+	if (!page || (hot_room() < 0 && policy_list_length[HOT_PAGES] > 0)) {
 		turn_hot_hand();
 		return NULL;
 	}

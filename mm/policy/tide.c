@@ -18,13 +18,22 @@
 #include "mm/policy_list.h"
 
 /* Each list is in order of stamps, or nearly. Victims come from SPENT, then COLD. */
-enum { HOT, COLD, SPENT /* demoted from HOT */ };
+enum {
+	HOT,
+	COLD,
+	SPENT /* demoted from HOT */
+};
 
 /* Bits of page->state. WAS_HOT is also kept in the history, as the lowest bit of the stamp. */
-enum { WAS_HOT = 1, CAME_LATE = 2 /* back from eviction, but no hot page had been idle */ };
+enum {
+	WAS_HOT = 1,
+	CAME_LATE = 2 /* back from eviction, but no hot page had been idle */
+};
 
 /* The word of an object's history that says whether its new pages tend to be wanted again. */
-enum { OBJECT_CREDIT };
+enum {
+	OBJECT_CREDIT
+};
 
 /* Weights are small, since each step down costs a change of working set more misses. A page
  * that is dirty costs a write as well as a read, and may weigh twice as much. */

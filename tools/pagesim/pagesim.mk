@@ -13,6 +13,9 @@ $(BUILD)/pagesim: $(PAGESIM_SOURCES) $(PAGESIM_HEADERS)
 $(BUILD)/pagesim-checked: $(PAGESIM_SOURCES) $(PAGESIM_HEADERS)
 	@mkdir -p $(@D)
 	$(HOST_CC) $(PAGESIM_CFLAGS) -O1 -fsanitize=address,undefined -fno-sanitize-recover=all \
-		-o $@ $(PAGESIM_SOURCES) -lm
+		-no-pie -o $@ $(PAGESIM_SOURCES) -lm
 
 test-programs: $(BUILD)/pagesim $(BUILD)/pagesim-checked
+
+$(BUILD)/host/policy_rules: $(POLICY_SOURCES:%.c=$(BUILD)/host/obj/%.o)
+$(BUILD)/host/policy_clockpro: $(filter-out %/clockpro.o,$(POLICY_SOURCES:%.c=$(BUILD)/host/obj/%.o))

@@ -214,12 +214,39 @@ static void take_page(struct parser *parser, struct word word)
 	parser->can_mark_last = mark == NO_MARK;
 }
 
+/* Spreadsheets write things that would pass for a comment, or for two pages: #N/A, "1,500" and,
+ * between semicolons, 1 500. */
+static void check_cell(const struct parser *parser, struct word line, struct word word)
+{
+	static const char *const errors[] = {"#N/A",    "#REF!",  "#VALUE!",
+					     "#DIV/0!", "#NAME?", "#NUM!"};
+	const char *after = word.end;
+
+	for (size_t i = 0; *after == '#' && i < ARRAY_SIZE(errors); i++)
+		if (!strncmp(after, errors[i], strlen(errors[i])))
+			reject(parser, (struct word){after, after + strlen(errors[i])},
+			       "is a spreadsheet's error, not a page");
+	if (length_of(word) > 3 || line.end - after < 4 || !is_number(word, 10) ||
+	    !is_number((struct word){after + 1, after + 4}, 10))
+		return;
+	bool is_quoted = word.start > line.start && word.start[-1] == '"' && after[4] == '"';
+	if (is_quoted || (*after == ' ' && after[4] == ';'))
+		reject(parser, (struct word){word.start, after + 4},
+		       "may be one page or two; write numbers without thousands separators");
+}
+
 static void parse_words(struct parser *parser, struct word line)
 {
+	struct word rest = line;
 	struct word last = line;
 
 	parser->marks_lead = parser->can_mark_last = parser->has_words = false;
-	for (struct word word; length_of(word = next_word(&line)) > 0; last = word) {
+	for (;;) {
+		struct word word = next_word(&rest);
+
+		check_cell(parser, line, word);
+		if (length_of(word) == 0)
+			break;
 		/* Where pages are letters, R and W are pages like any other. */
 		bool has_marks = parser->trace->notation != NOTATION_LETTERS;
 		enum mark mark = has_marks ? mark_of(word) : NO_MARK;
@@ -229,6 +256,7 @@ static void parse_words(struct parser *parser, struct word line)
 		else
 			take_page(parser, word);
 		parser->has_words = true;
+		last = word;
 	}
 	if (parser->waiting_mark)
 		reject(parser, last, "is an R/W mark with no page on its line");
