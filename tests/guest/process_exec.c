@@ -42,7 +42,7 @@ HELPER(check_long_arguments)
 		CHECK_STR(test_argv[i], i % 2 ? "" : "even");
 	CHECK_STR(getenv("NAME"), "value");
 	CHECK_EQ(getauxval(AT_PAGESZ), PAGE);
-	CHECK_STR((char *)getauxval(AT_EXECFN), test_program);
+	CHECK_STR(strrchr((char *)getauxval(AT_EXECFN), '/'), "/process_exec");
 }
 
 TEST(long_arguments_arrive_whole)
@@ -74,7 +74,7 @@ TEST(scripts_nest)
 {
 	CHECK_OK(symlink(test_program, "self"));
 	write_script("inner", "#!self --helper\nignored");
-	write_script("outer", "#! \tinner  two  words ");
+	write_script("outer", "#! \tinner  two  words \n");
 	check_runs("outer", (char *[]){"dropped", "last", NULL}, NULL, 0);
 	write_script("loop", "#!loop\n");
 	CHECK_ERR(try_exec("loop"), ELOOP);

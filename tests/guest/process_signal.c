@@ -9,6 +9,8 @@
 #include <time.h>
 #include <ucontext.h>
 
+#pragma GCC diagnostic ignored "-Wunused-parameter" /* every handler takes three */
+
 static volatile int calls;
 static siginfo_t last;
 static sigjmp_buf escape;

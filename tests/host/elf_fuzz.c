@@ -89,7 +89,7 @@ static bool is_accepted(struct file *file)
 
 int main(int argc, char **argv)
 {
-	FILE *self = fopen(argv[0], "rb");
+	FILE *self = argc > 0 ? fopen(argv[0], "rb") : NULL;
 	struct file original;
 	unsigned accepted = 0;
 
