@@ -46,6 +46,7 @@
 #define EOPNOTSUPP 95
 #define EAFNOSUPPORT 97
 #define ETIMEDOUT 110
+#define ESTALE 116
 #define EUCLEAN 117
 
 /* Never reaches a program: a signal interrupted a call that SA_RESTART may restart. */

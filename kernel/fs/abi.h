@@ -2,7 +2,7 @@
 #ifndef KERNEL_FS_ABI_H
 #define KERNEL_FS_ABI_H
 
-#include "lib/types.h"
+#include "kernel/time.h"
 
 #define NAME_MAX 255
 #define PATH_MAX 4096 /* with the NUL */
@@ -20,6 +20,8 @@
 #define S_ISREG(mode) (((mode)&S_IFMT) == S_IFREG)
 #define S_ISDIR(mode) (((mode)&S_IFMT) == S_IFDIR)
 #define S_ISLNK(mode) (((mode)&S_IFMT) == S_IFLNK)
+#define S_ISCHR(mode) (((mode)&S_IFMT) == S_IFCHR)
+#define S_ISBLK(mode) (((mode)&S_IFMT) == S_IFBLK)
 #define S_ISFIFO(mode) (((mode)&S_IFMT) == S_IFIFO)
 
 #define O_RDONLY 0
@@ -67,15 +69,16 @@
 
 #define DEVICE_NUMBER(major, minor) ((major) << 8 | (minor))
 
-struct file_time {
-	int64_t seconds, nanoseconds;
+struct iovec {
+	vaddr_t base;
+	size_t length;
 };
 
 struct stat {
 	uint64_t device, number, links;
 	uint32_t mode, uid, gid, padding;
 	uint64_t special_device, size, block_size, sectors;
-	struct file_time accessed, modified, changed;
+	struct timespec accessed, modified, changed;
 	uint64_t unused[3];
 };
 

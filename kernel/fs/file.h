@@ -6,7 +6,8 @@
 #include "kernel/base/thread.h"
 #include "kernel/fs/inode.h"
 
-#define DESCRIPTOR_MAX 1024 /* in one process: the ceiling of RLIMIT_NOFILE */
+#define DESCRIPTOR_MAX 1024  /* in one process: the ceiling of RLIMIT_NOFILE */
+#define BLOCK_DESCRIPTORS 32 /* a table grows by this many */
 
 /* What open() makes, and dup() and fork() share. */
 struct file {
@@ -42,6 +43,13 @@ int file_open_executable(int directory, const char *path, struct file **opened);
 long file_read(struct file *file, struct io *io);
 long file_write(struct file *file, struct io *io);
 
+/* Lock a mutex whose holder may be waiting for memory, unless killed first: 0 or -EINTR. */
+int file_lock_mutex(struct mutex *mutex);
+/* The size that the current process may give a file, on a file system that allows `maximum`. */
+uint64_t file_size_limit(uint64_t maximum);
+/* 0 if `size` is within that, else -EFBIG, and SIGXFSZ if RLIMIT_FSIZE is the reason. */
+int file_check_size(uint64_t size, uint64_t maximum);
+
 /* For mmap() of `length` bytes at page `offset`: the object, with a reference, or NULL for
  * /dev/zero, which is anonymous memory. -EACCES unless the file is readable; the caller
  * checks file->writable for a shared mapping. */
@@ -54,9 +62,7 @@ int file_sync_object(struct vm_object *object, pgoff_t first, pgoff_t end);
 struct file_table {
 	struct inode *directory;
 	unsigned umask;
-	/* Set by the process code, and inherited by fork. */
-	uint64_t descriptor_limit, size_limit; /* RLIMIT_NOFILE and RLIMIT_FSIZE */
-	struct descriptor_block *blocks[DESCRIPTOR_MAX / 64];
+	struct descriptor_block *blocks[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS];
 };
 
 /* A table in "/" with descriptors 0 to 2 on the console, or NULL. */
@@ -75,6 +81,14 @@ struct file *descriptor_file(int descriptor);
 /* Give `file` the lowest free descriptor from `lowest` up, and return that. Takes over the
  * caller's reference, even when it fails. */
 int descriptor_install(struct file *file, int lowest, bool close_on_exec);
+
+/* The descriptor that it would choose, or -EMFILE. */
+int descriptor_lowest_free(int lowest);
+
+/* Drop the locks on `inode` of a file that is closing, or of a table that closes a descriptor. */
+void locks_release(const struct inode *inode, const void *owner);
+/* fcntl()'s locking commands; -EINVAL for any other. */
+int locks_control(struct file *file, int command, vaddr_t argument);
 
 /* Some file's poll() operation may now answer differently. Never sleeps. */
 void poll_wake(void);

@@ -10,6 +10,7 @@
 
 struct file;
 struct inode;
+struct vm_object;
 
 /* Each file system's st_dev. */
 enum fs_device {
@@ -83,6 +84,8 @@ struct inode_operations {
 	/* The POLL bits that hold now. Never sleeps. Call poll_wake() when they change. */
 	unsigned (*poll)(struct file *file);
 	int (*ioctl)(struct file *file, unsigned request, vaddr_t argument);
+	/* For a device that can be mapped: see file_mapping_object(). */
+	int (*mapping_object)(pgoff_t offset, size_t length, struct vm_object **object);
 };
 
 struct inode {
@@ -119,12 +122,13 @@ void inode_free(struct inode *inode);
  * NULLs, forgets. Sleeps, if at all, only after the change. */
 void inode_set_name(struct inode *inode, struct inode *parent, char *name);
 
-/* Neither of these sleeps. */
+/* None of these sleeps. */
+bool inode_is_within(const struct inode *inode, const struct inode *directory);
 void inode_stat(struct inode *inode, struct stat *stat);
 /* Write the inode's path and a NUL, as /proc shows it: "/a/b", "/a/b (deleted)" or "pipe:[7]".
  * Its length, or -ENAMETOOLONG. */
 long inode_path(const struct inode *inode, char *buffer, size_t size);
 
-struct file_time file_time_now(void);
+struct timespec file_time_now(void);
 
 #endif

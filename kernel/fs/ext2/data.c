@@ -1,0 +1,171 @@
+/* Regular files on ext2. The VM moves the bytes; this keeps the inode in step. */
+#include "kernel/fs/ext2/ext2.h"
+#include "lib/errno.h"
+
+static int open_file(struct file *file)
+{
+	return ext2_inode_attach_object(ext2_inode_of(file->inode));
+}
+
+static long transfer_piece(struct vm_object *object, const struct io *io, size_t length, bool write)
+{
+	if (io->kernel && write)
+		return vm_file_write_kernel(object, io->position, (void *)io->address, length);
+	if (io->kernel)
+		return vm_file_read_kernel(object, io->position, (void *)io->address, length);
+	if (write)
+		return vm_file_write(object, io->position, io->address, length);
+	return vm_file_read(object, io->position, io->address, length);
+}
+
+/* Hand the pieces to the VM until one falls short. */
+static int transfer(struct vm_object *object, struct io *io, bool write)
+{
+	while (io->remaining) {
+		int error = io_next_piece(io);
+
+		if (error)
+			return error;
+		size_t length = MIN(io->piece, io->remaining);
+		long done = transfer_piece(object, io, length, write);
+
+		if (done < 0)
+			return (int)done;
+		io_advance(io, done);
+		if ((size_t)done < length)
+			break;
+	}
+	return 0;
+}
+
+static int read_file(struct file *file, struct io *io)
+{
+	return transfer(file->inode->object, io, false);
+}
+
+/* Take the right to change the file. */
+static int begin_writing(struct ext2_inode *inode)
+{
+	int error = ext2_begin_change();
+
+	return error ? error : file_lock_mutex(&inode->write_lock);
+}
+
+static void end_writing(struct ext2_inode *inode)
+{
+	ext2_set_size(inode, inode->inode.object->size);
+	ext2_touch(inode, ATTRIBUTE_MODIFIED);
+	mutex_unlock(&inode->write_lock);
+}
+
+/* Set the size, and let go of whatever lies past it. */
+static int resize(struct ext2_inode *inode, uint64_t size)
+{
+	int error = vm_file_resize(inode->inode.object, size);
+
+	if (error)
+		return error;
+	ext2_set_size(inode, size);
+	return ext2_free_blocks_after(inode, size);
+}
+
+static int write_file(struct file *file, struct io *io)
+{
+	struct ext2_inode *inode = ext2_inode_of(file->inode);
+	struct vm_object *object = file->inode->object;
+	int error = begin_writing(inode);
+
+	if (error)
+		return error;
+	if (file->flags & O_APPEND)
+		io->position = object->size;
+	error = file_check_size(io->position + 1, ext2.max_file_size);
+	if (!error) {
+		io->remaining =
+			MIN(io->remaining, file_size_limit(ext2.max_file_size) - io->position);
+		error = transfer(object, io, true);
+		/* A write that fell short may have been given blocks that it never reached. */
+		if (io->remaining && io->position + PAGE_SIZE > object->size)
+			resize(inode, object->size);
+	}
+	end_writing(inode);
+	return error;
+}
+
+static int truncate_file(struct inode *generic, uint64_t size)
+{
+	struct ext2_inode *inode = ext2_inode_of(generic);
+	int error = size > ext2_size(inode) ? file_check_size(size, ext2.max_file_size) : 0;
+
+	if (!error)
+		error = begin_writing(inode);
+	if (error)
+		return error;
+	error = resize(inode, size);
+	end_writing(inode);
+	return error;
+}
+
+/* Give blocks to [start, end), which lies within one page of the file. ext2 cannot mark a block
+ * as unwritten, so the bytes are written over themselves, which is safe beside a mapping. */
+static int allocate_in_page(struct vm_object *object, uint64_t start, uint64_t end)
+{
+	struct vm_page *page;
+	int error = vm_file_get(object, start / PAGE_SIZE, false, &page);
+
+	if (error)
+		return error;
+	long done = vm_file_write_kernel(
+		object, start, (char *)vm_file_data(page) + start % PAGE_SIZE, end - start);
+
+	vm_file_put(page);
+	return done < 0 ? (int)done : 0;
+}
+
+static int allocate_file(struct inode *generic, uint64_t start, uint64_t end)
+{
+	struct ext2_inode *inode = ext2_inode_of(generic);
+	int error = file_check_size(end, ext2.max_file_size);
+
+	if (!error)
+		error = begin_writing(inode);
+	if (error)
+		return error;
+	uint64_t old_size = generic->object->size;
+
+	if (end > old_size)
+		error = resize(inode, end);
+	while (!error && start < end) {
+		uint64_t next = MIN(ROUND_DOWN(start, PAGE_SIZE) + PAGE_SIZE, end);
+
+		error = current_thread->killed ? -EINTR
+					       : allocate_in_page(generic->object, start, next);
+		start = next;
+		thread_preempt_point();
+	}
+	if (error)
+		resize(inode, old_size);
+	end_writing(inode);
+	return error;
+}
+
+/* Data goes first, so that no block is named on the disk before it holds what it should.
+ * All changed metadata follows: that covers every directory on the way to the file. */
+int ext2_sync(struct inode *inode, pgoff_t first, pgoff_t end)
+{
+	int error = inode->object ? vm_file_sync(inode->object, first, end) : 0;
+
+	return ext2_sync_metadata() ? -EIO : error;
+}
+
+const struct inode_operations ext2_file_operations = {
+	.release = ext2_inode_release,
+	.stat = ext2_stat,
+	.set_attributes = ext2_set_attributes,
+	.truncate = truncate_file,
+	.allocate = allocate_file,
+	.sync = ext2_sync,
+	.open = open_file,
+	.read = read_file,
+	.write = write_file,
+};

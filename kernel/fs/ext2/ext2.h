@@ -1,0 +1,150 @@
+/* The ext2 file system.
+ *
+ * File data never passes through here: the VM reads and writes it, and asks only where it
+ * lies. Everything else is a page of one `metadata` object, whose page N holds block N, and
+ * is changed in place. Nothing read from the disk is trusted.
+ *
+ * Locks, in the order they are taken: an inode's write_lock; names_lock; an inode's map_lock;
+ * allocation_lock. A page fault takes the last two, so user memory is touched under the first
+ * only. Unless they say otherwise, functions may sleep and return 0 or a negative errno. */
+#ifndef KERNEL_FS_EXT2_EXT2_H
+#define KERNEL_FS_EXT2_EXT2_H
+
+#include "kernel/fs/ext2/format.h"
+#include "kernel/fs/file.h"
+#include "mm/file.h"
+
+/* Descriptors stay in memory. This many blocks of them describe 128 GiB or more. */
+#define EXT2_MAX_DESCRIPTOR_BLOCKS 512
+/* Large files are laid out in zones of this many blocks; see place.c. */
+#define EXT2_ZONE_BLOCKS 256U
+
+struct ext2 {
+	_Alignas(EXT2_MIN_BLOCK_SIZE) struct ext2_super super; /* its free counts are kept true */
+	struct disk *disk;
+	struct vm_object *metadata;
+	struct vm_page *descriptors[EXT2_MAX_DESCRIPTOR_BLOCKS];
+	uint32_t block_size, sectors_per_block, groups, descriptor_blocks, inode_table_blocks;
+	uint32_t inode_size, first_inode;
+	uint64_t max_file_size;
+	bool changed; /* since the mount, so the disk is marked as in use */
+	bool damaged;
+	struct mutex super_lock, names_lock, allocation_lock;
+
+	uint32_t small_cursor, zone_cursor; /* where searches for free blocks begin */
+	bool out_of_zones;
+	uint32_t pool_start, pool_blocks; /* zeroed on disk, and waiting to become metadata */
+};
+
+extern struct ext2 ext2;
+
+/* An inode is in use while it has references or its file is mapped. Then its page of the
+ * inode table is held, and `disk` points there: there is no second copy to write back.
+ * Afterwards it is idle, and kept only for the sake of its object's pages. */
+struct ext2_inode {
+	struct inode inode;
+	struct vm_page *page; /* NULL while idle */
+	struct ext2_disk_inode *disk;
+	struct ext2_inode *hash_next;
+	struct list idle_link;
+	struct mutex write_lock; /* one write or truncation at a time */
+	struct mutex map_lock;   /* the tree of block numbers */
+	bool has_anchor;
+	int64_t anchor; /* block N of the file would best lie at anchor + N */
+};
+
+static inline struct ext2_inode *ext2_inode_of(struct inode *inode)
+{
+	return CONTAINER_OF(inode, struct ext2_inode, inode);
+}
+
+/* super.c */
+
+/* -ENODEV, silently, if the disk holds no ext2; any other refusal is explained on the console. */
+int ext2_mount(struct disk *disk, struct inode **root);
+/* Every inode must have been released. */
+int ext2_unmount(void);
+/* Call before any change: the first one marks the disk as not shut down. */
+int ext2_begin_change(void);
+/* Write all changed metadata, and empty the disk's cache. */
+int ext2_sync_metadata(void);
+/* None of the rest sleeps. */
+void ext2_statfs(struct statfs *statfs);
+/* Report an impossible value, and return -EIO. */
+int ext2_damage(const char *what, uint64_t value);
+struct ext2_group *ext2_group(uint32_t group);
+void ext2_group_dirty(uint32_t group);
+/* May a file own this block? Not if it is off the disk, or part of a group's own structures. */
+bool ext2_block_is_valid(uint32_t block);
+
+/* allocate.c. The caller holds allocation_lock for blocks, and needs no lock for inodes. */
+
+/* The first free block from `goal` on, wrapping round. */
+int ext2_allocate_block(uint32_t goal, uint32_t *block);
+/* Exactly this block, or -EBUSY. */
+int ext2_claim_block(int64_t block);
+/* A block that is zero on the disk, and its page, held. */
+int ext2_allocate_metadata(uint32_t *block, struct vm_page **page);
+/* The start of the first wholly free zone from `goal` on, wrapping round, or 0. */
+uint32_t ext2_find_zone(uint32_t goal);
+void ext2_free_block(uint32_t block, bool metadata);
+void ext2_drain_pool(void);
+int ext2_allocate_inode(bool directory, uint32_t *number);
+void ext2_free_inode(uint32_t number, bool directory);
+
+/* place.c */
+
+/* Allocate the data block for slots[index], which is block `logical` of the file. */
+int ext2_place_block(struct ext2_inode *inode, const uint32_t *slots, size_t index,
+		     uint64_t logical, uint32_t *block);
+
+/* map.c */
+
+/* The pager's map(). */
+int ext2_map_page(struct vm_object *object, pgoff_t offset, size_t allocate,
+		  uint32_t blocks[VM_PAGE_BLOCKS]);
+/* Hold a block of a directory or symbolic link; with `create`, a new one of zeros. */
+int ext2_get_block(struct ext2_inode *inode, uint64_t logical, bool create, struct vm_page **page);
+/* Free the blocks that lie wholly past the first `size` bytes. */
+int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size);
+
+/* inode.c */
+
+/* The caller supplies memory, so that nobody waits for any under names_lock. *spare becomes
+ * NULL if it is used. A `template` makes a new inode, with one link, of a free number. */
+int ext2_inode_get(uint32_t number, const struct inode_template *template,
+		   struct ext2_inode **spare, struct inode **found);
+void ext2_inode_release(struct inode *inode);
+/* Give a regular file its object, if it has none. */
+int ext2_inode_attach_object(struct ext2_inode *inode);
+void ext2_inode_evict_all(void);
+
+/* attributes.c. Only ext2_set_attributes() sleeps. */
+
+uint64_t ext2_size(const struct ext2_inode *inode);
+void ext2_set_size(struct ext2_inode *inode, uint64_t size);
+/* After a change to the inode: stamp it, and the times named in `which`, and mark it dirty. */
+void ext2_touch(struct ext2_inode *inode, unsigned which);
+/* Does blocks[] name blocks? It may hold a device's number or a short link's text instead. */
+bool ext2_has_blocks(const struct ext2_inode *inode);
+void ext2_set_special_device(struct ext2_inode *inode, uint32_t device);
+void ext2_stat(struct inode *inode, struct stat *stat);
+int ext2_set_attributes(struct inode *inode, const struct stat *values, unsigned which);
+
+/* directory.c. The caller holds names_lock, but for ext2_read_directory(). */
+
+int ext2_entry_find(struct ext2_inode *directory, const char *name, uint32_t *number);
+int ext2_entry_add(struct ext2_inode *directory, const char *name, const struct inode *inode);
+/* Point an existing entry at `inode`, or remove it if that is NULL. */
+int ext2_entry_change(struct ext2_inode *directory, const char *name, const struct inode *inode);
+/* 0 or -ENOTEMPTY. */
+int ext2_directory_check_empty(struct ext2_inode *directory);
+int ext2_read_directory(struct inode *directory, uint64_t *position, struct directory_entry *entry);
+
+/* names.c and data.c */
+
+int ext2_sync(struct inode *inode, pgoff_t first, pgoff_t end);
+extern const struct inode_operations ext2_directory_operations, ext2_file_operations,
+	ext2_other_operations;
+
+#endif

@@ -1,0 +1,338 @@
+/* The system calls that open files and move their data. */
+#include "kernel/fs/ext2/ext2.h"
+#include "kernel/fs/path.h"
+#include "kernel/syscall.h"
+#include "mm/kmalloc.h"
+#include "mm/user.h"
+
+#define SEEK_DATA 3
+#define SEEK_HOLE 4
+#define POSIX_FADV_WILLNEED 3
+#define POSIX_FADV_DONTNEED 4
+#define POSIX_FADV_LAST 5
+#define SYNC_FILE_RANGE_FLAGS 7
+
+typedef long transfer_function(struct file *file, struct io *io);
+
+long sys_openat(int directory, vaddr_t path, unsigned flags, unsigned mode)
+{
+	struct file *file;
+	char *text;
+
+	if (descriptor_lowest_free(0) < 0) /* before anything is created or truncated */
+		return -EMFILE;
+	int error = path_read_user(path, &text);
+
+	if (error)
+		return error;
+	error = file_open(directory, text, flags, mode, &file);
+	kfree(text);
+	return error ? error : descriptor_install(file, 0, flags & O_CLOEXEC);
+}
+
+long sys_open(vaddr_t path, unsigned flags, unsigned mode)
+{
+	return sys_openat(AT_FDCWD, path, flags, mode);
+}
+
+long sys_creat(vaddr_t path, unsigned mode)
+{
+	return sys_openat(AT_FDCWD, path, O_WRONLY | O_CREAT | O_TRUNC, mode);
+}
+
+/* Transfer at *position, or else at the file's own position, which then moves. */
+static long transfer(struct file *file, transfer_function *function, struct io *io,
+		     const int64_t *position)
+{
+	if (position) {
+		io->position = *position;
+		return file->stream ? -ESPIPE : function(file, io);
+	}
+	if (file->stream)
+		return function(file, io);
+	if (file_lock_mutex(&file->position_lock))
+		return -EINTR;
+	io->position = file->position;
+	long result = function(file, io);
+
+	if (result > 0)
+		file->position = io->position;
+	mutex_unlock(&file->position_lock);
+	return result;
+}
+
+static long transfer_buffer(int descriptor, transfer_function *function, vaddr_t buffer,
+			    size_t size, const int64_t *position)
+{
+	struct file *file = descriptor_file(descriptor);
+	struct io io;
+	int error = file ? io_for_user(&io, buffer, size) : -EBADF;
+
+	return error ? error : transfer(file, function, &io, position);
+}
+
+static long transfer_vectors(int descriptor, transfer_function *function, vaddr_t vectors,
+			     size_t count, const int64_t *position)
+{
+	struct file *file = descriptor_file(descriptor);
+	struct io io;
+	int error = file ? io_for_vectors(&io, vectors, count) : -EBADF;
+
+	return error ? error : transfer(file, function, &io, position);
+}
+
+long sys_read(int descriptor, vaddr_t buffer, size_t size)
+{
+	return transfer_buffer(descriptor, file_read, buffer, size, NULL);
+}
+
+long sys_write(int descriptor, vaddr_t buffer, size_t size)
+{
+	return transfer_buffer(descriptor, file_write, buffer, size, NULL);
+}
+
+long sys_pread64(int descriptor, vaddr_t buffer, size_t size, int64_t position)
+{
+	return transfer_buffer(descriptor, file_read, buffer, size, &position);
+}
+
+long sys_pwrite64(int descriptor, vaddr_t buffer, size_t size, int64_t position)
+{
+	return transfer_buffer(descriptor, file_write, buffer, size, &position);
+}
+
+long sys_readv(int descriptor, vaddr_t vectors, size_t count)
+{
+	return transfer_vectors(descriptor, file_read, vectors, count, NULL);
+}
+
+long sys_writev(int descriptor, vaddr_t vectors, size_t count)
+{
+	return transfer_vectors(descriptor, file_write, vectors, count, NULL);
+}
+
+long sys_preadv(int descriptor, vaddr_t vectors, size_t count, int64_t position)
+{
+	return transfer_vectors(descriptor, file_read, vectors, count, &position);
+}
+
+long sys_pwritev(int descriptor, vaddr_t vectors, size_t count, int64_t position)
+{
+	return transfer_vectors(descriptor, file_write, vectors, count, &position);
+}
+
+/* Copy up to a page from `in` at *position, which moves by what `out` accepted. */
+static long send_page(struct file *out, struct file *in, int64_t *position, void *buffer,
+		      size_t size)
+{
+	struct io io = io_for_kernel(buffer, MIN(size, PAGE_SIZE - *position % PAGE_SIZE));
+	long result = transfer(in, file_read, &io, position);
+
+	if (result <= 0)
+		return result;
+	io = io_for_kernel(buffer, result);
+	result = transfer(out, file_write, &io, NULL);
+	*position += MAX(result, 0);
+	return result;
+}
+
+static long send_pages(struct file *out, struct file *in, int64_t *position, size_t size)
+{
+	void *buffer = kmalloc(PAGE_SIZE);
+	long result = buffer ? 0 : -ENOMEM;
+	size_t done = 0;
+
+	while (buffer && done < size &&
+	       (result = send_page(out, in, position, buffer, size - done)) > 0) {
+		done += result;
+		thread_preempt_point();
+		if (current_thread->signal_pending || current_thread->killed)
+			break;
+	}
+	kfree(buffer);
+	return done ? (long)done : result;
+}
+
+long sys_sendfile(int out_descriptor, int in_descriptor, vaddr_t position_at, size_t size)
+{
+	struct file *out = descriptor_file(out_descriptor), *in = descriptor_file(in_descriptor);
+
+	if (!in || !out || !in->readable || !out->writable)
+		return -EBADF;
+	int64_t position = (int64_t)in->position;
+
+	if (position_at && user_read(&position, position_at, sizeof(position)))
+		return -EFAULT;
+	if (!in->inode->object || (out->flags & O_APPEND) || position < 0)
+		return -EINVAL;
+	long result = send_pages(out, in, &position, size);
+
+	if (!position_at)
+		in->position = position;
+	else if (user_write(position_at, &position, sizeof(position)))
+		return -EFAULT;
+	return result;
+}
+
+long sys_lseek(int descriptor, int64_t offset, int whence)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	if (!file)
+		return -EBADF;
+	if (file->stream)
+		return -ESPIPE;
+	uint64_t size = file->inode->object ? file->inode->object->size : 0, position = offset;
+
+	if (whence == SEEK_CUR)
+		position += file->position;
+	else if (whence == SEEK_END)
+		position += size;
+	else if ((whence == SEEK_DATA || whence == SEEK_HOLE) && position >= size)
+		return -ENXIO;
+	else if (whence == SEEK_HOLE) /* holes may be reported as data */
+		position = size;
+	else if (whence != SEEK_SET && whence != SEEK_DATA)
+		return -EINVAL;
+	if (position > (file->inode->object ? ext2.max_file_size : INT64_MAX))
+		return -EINVAL;
+	file->position = position;
+	return (long)position;
+}
+
+static int truncate_file(struct file *file, int64_t size)
+{
+	if (size < 0 || !file->writable || !file->operations->truncate)
+		return -EINVAL;
+	return file->operations->truncate(file->inode, size);
+}
+
+long sys_ftruncate(int descriptor, int64_t size)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	return file ? truncate_file(file, size) : -EBADF;
+}
+
+long sys_truncate(vaddr_t path, int64_t size)
+{
+	struct inode *inode;
+	struct file *file = NULL;
+	int error = path_find_user(AT_FDCWD, path, 0, &inode);
+
+	if (error)
+		return error;
+	if (S_ISREG(inode->mode) || S_ISDIR(inode->mode))
+		error = file_open_inode(inode, O_WRONLY, &file);
+	else
+		error = -EINVAL;
+	if (!error)
+		error = truncate_file(file, size);
+	file_release(file);
+	inode_release(inode);
+	return error;
+}
+
+long sys_fallocate(int descriptor, int mode, int64_t start, int64_t length)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	if (!file || !file->writable)
+		return -EBADF;
+	if (start < 0 || length <= 0)
+		return -EINVAL;
+	if (!file->operations->allocate)
+		return file->stream ? -ESPIPE : -ENODEV;
+	if (mode != 0)
+		return -EOPNOTSUPP;
+	return file->operations->allocate(file->inode, start, (uint64_t)start + length);
+}
+
+long sys_fsync(int descriptor)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	if (!file)
+		return -EBADF;
+	return file->operations->sync ? file->operations->sync(file->inode, 0, VM_FILE_END)
+				      : -EINVAL;
+}
+
+long sys_fdatasync(int descriptor)
+{
+	return sys_fsync(descriptor);
+}
+
+static int sync_everything(void)
+{
+	int error = vm_file_sync_all();
+
+	return ext2_sync_metadata() ? -EIO : error;
+}
+
+long sys_sync(void)
+{
+	sync_everything();
+	return 0;
+}
+
+long sys_syncfs(int descriptor)
+{
+	return descriptor_file(descriptor) ? sync_everything() : -EBADF;
+}
+
+/* The page after a range of bytes; a length of 0 means the rest of the file. */
+static pgoff_t end_page(int64_t start, int64_t length)
+{
+	return length ? MIN(DIV_ROUND_UP((uint64_t)start + MIN(length, INT64_MAX / 2), PAGE_SIZE),
+			    VM_FILE_END)
+		      : VM_FILE_END;
+}
+
+long sys_sync_file_range(int descriptor, int64_t start, int64_t length, unsigned flags)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	if (!file)
+		return -EBADF;
+	if (start < 0 || length < 0 || (flags & ~SYNC_FILE_RANGE_FLAGS))
+		return -EINVAL;
+	if (!file->inode->object)
+		return -ESPIPE;
+	return flags ? vm_file_sync(file->inode->object, start / PAGE_SIZE, end_page(start, length))
+		     : 0;
+}
+
+long sys_fadvise64(int descriptor, int64_t start, int64_t length, int advice)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	if (!file)
+		return -EBADF;
+	if (S_ISFIFO(file->inode->mode))
+		return -ESPIPE;
+	if (length < 0 || advice < 0 || advice > POSIX_FADV_LAST)
+		return -EINVAL;
+	struct vm_object *object = file->inode->object;
+
+	if (!object || start < 0)
+		return 0;
+	pgoff_t first = start / PAGE_SIZE, end = end_page(start, length);
+
+	if (advice == POSIX_FADV_DONTNEED) { /* only pages that lie wholly in the range */
+		first += start % PAGE_SIZE != 0;
+		if (length && (uint64_t)start + length < object->size)
+			end = (start + length) / PAGE_SIZE;
+	}
+	return first < end ? vm_file_advise(object, first, end, advice) : 0;
+}
+
+long sys_readahead(int descriptor, int64_t start, int64_t length)
+{
+	struct file *file = descriptor_file(descriptor);
+
+	if (!file || !file->readable)
+		return -EBADF;
+	return file->inode->object ? sys_fadvise64(descriptor, start, length, POSIX_FADV_WILLNEED)
+				   : -EINVAL;
+}

@@ -1,0 +1,256 @@
+/* Pipes and FIFOs: a ring of pages, each allocated when written and freed when read. */
+#include "kernel/fs/file.h"
+#include "kernel/fs/fs.h"
+#include "kernel/process.h"
+#include "kernel/syscall.h"
+#include "mm/kmalloc.h"
+#include "mm/user.h"
+
+#define PIPE_BUF PAGE_SIZE /* a write of at most this is never interleaved with another */
+#define PIPE_PAGES (PIPE_CAPACITY / PAGE_SIZE)
+#define PIPE_MODE (S_IFIFO | 0600)
+
+struct pipe {
+	char *pages[PIPE_PAGES];
+	uint64_t read, written; /* bytes, ever */
+	unsigned readers, writers;
+	unsigned reader_opens, writer_opens; /* ever: a partner may come and go while we sleep */
+	struct mutex copying;                /* a copy can fault, and so sleep */
+	struct wait_queue changed;
+};
+
+/* The page being read is not reused until all of it has been read. */
+static size_t room(const struct pipe *pipe)
+{
+	return ROUND_DOWN(pipe->read, PAGE_SIZE) + PIPE_CAPACITY - pipe->written;
+}
+
+static void announce(struct pipe *pipe)
+{
+	thread_wake_all(&pipe->changed);
+	poll_wake();
+}
+
+static int wait_for_change(const struct file *file, const char *reason)
+{
+	if (file->flags & O_NONBLOCK)
+		return -EAGAIN;
+	return thread_sleep(&file->inode->pipe->changed, reason, SLEEP_INTERRUPTIBLE, NO_DEADLINE)
+		       ? -ERESTART_CALL
+		       : 0;
+}
+
+/* Give the reader what there is. */
+static int drain(struct pipe *pipe, struct io *io)
+{
+	int error = file_lock_mutex(&pipe->copying);
+
+	if (error)
+		return error;
+	while (!error && io->remaining && pipe->read < pipe->written) {
+		char **page = &pipe->pages[pipe->read / PAGE_SIZE % PIPE_PAGES];
+		size_t offset = pipe->read % PAGE_SIZE, before = io->done;
+
+		error = io_put(io, *page + offset,
+			       MIN(pipe->written - pipe->read, PAGE_SIZE - offset));
+		pipe->read += io->done - before;
+		if (offset + io->done - before == PAGE_SIZE) {
+			kfree(*page);
+			*page = NULL;
+		}
+	}
+	if (pipe->read ==
+	    pipe->written) /* empty: start the page afresh, so that all room is back */
+		pipe->read = pipe->written = ROUND_DOWN(pipe->read, PAGE_SIZE);
+	mutex_unlock(&pipe->copying);
+	announce(pipe);
+	return error;
+}
+
+static int pipe_read(struct file *file, struct io *io)
+{
+	struct pipe *pipe = file->inode->pipe;
+	int error = 0;
+
+	while (!error && io->done == 0) {
+		if (pipe->read < pipe->written)
+			error = drain(pipe, io);
+		else if (pipe->writers == 0)
+			break;
+		else
+			error = wait_for_change(file, "pipe empty");
+	}
+	return error;
+}
+
+/* Take from the writer what fits, if at least `least` bytes do. */
+static int fill(struct pipe *pipe, struct io *io, size_t least)
+{
+	int error = file_lock_mutex(&pipe->copying);
+
+	if (error)
+		return error;
+	for (; !error && io->remaining && room(pipe) >= least; least = 1) {
+		char **page = &pipe->pages[pipe->written / PAGE_SIZE % PIPE_PAGES];
+		size_t offset = pipe->written % PAGE_SIZE, before = io->done;
+
+		if (!*page)
+			*page = kmalloc(PAGE_SIZE);
+		error = *page ? io_get(io, *page + offset, PAGE_SIZE - offset) : -ENOMEM;
+		pipe->written += io->done - before;
+	}
+	mutex_unlock(&pipe->copying);
+	announce(pipe);
+	return error;
+}
+
+static int pipe_write(struct file *file, struct io *io)
+{
+	struct pipe *pipe = file->inode->pipe;
+	size_t least = io->remaining <= PIPE_BUF ? io->remaining : 1;
+	int error = 0;
+
+	while (!error && io->remaining) {
+		if (pipe->readers == 0) {
+			signal_send(process_current(), SIGPIPE);
+			return -EPIPE;
+		}
+		error = room(pipe) >= least ? fill(pipe, io, least)
+					    : wait_for_change(file, "pipe full");
+	}
+	return error;
+}
+
+/* A reader's `private` is set if it opened a FIFO before any writer, and did not wait.
+ * It holds the count of writers' opens then: until that moves, there is nobody to hang up. */
+static unsigned pipe_poll(struct file *file)
+{
+	const struct pipe *pipe = file->inode->pipe;
+	bool awaited = (uintptr_t)file->private == pipe->writer_opens + 1UL;
+	unsigned events = 0;
+
+	if (file->readable)
+		events |= (pipe->read < pipe->written ? POLL_READABLE : 0) |
+			  (pipe->writers || awaited ? 0 : POLLHUP);
+	if (file->writable)
+		events |= (room(pipe) >= PIPE_BUF ? POLL_WRITABLE : 0) |
+			  (pipe->readers ? 0 : POLLERR);
+	return events;
+}
+
+static int pipe_ioctl(struct file *file, unsigned request, vaddr_t argument)
+{
+	int waiting = (int)(file->inode->pipe->written - file->inode->pipe->read);
+
+	return request == FIONREAD ? user_write(argument, &waiting, sizeof(waiting)) : -ENOTTY;
+}
+
+static void pipe_close(struct file *file)
+{
+	struct pipe *pipe = file->inode->pipe;
+
+	pipe->readers -= file->readable;
+	pipe->writers -= file->writable;
+	announce(pipe);
+	if (pipe->readers || pipe->writers)
+		return;
+	for (size_t i = 0; i < PIPE_PAGES; i++)
+		kfree(pipe->pages[i]);
+	kfree(pipe);
+	file->inode->pipe = NULL;
+}
+
+static const struct inode_operations pipe_operations = {
+	.close = pipe_close,
+	.read = pipe_read,
+	.write = pipe_write,
+	.poll = pipe_poll,
+	.ioctl = pipe_ioctl,
+};
+
+/* Opening one end of a FIFO waits for the other. */
+static int await_partner(struct file *file)
+{
+	const struct pipe *pipe = file->inode->pipe;
+	const unsigned *opens = file->readable ? &pipe->writer_opens : &pipe->reader_opens;
+	unsigned seen = *opens;
+	int error = 0;
+
+	if (file->inode->device == FS_PIPES || (pipe->readers && pipe->writers))
+		return 0;
+	if (file->flags & O_NONBLOCK) {
+		file->private = (void *)(seen + 1UL);
+		return file->readable ? 0 : -ENXIO;
+	}
+	while (!error && *opens == seen)
+		error = wait_for_change(file, "opening a FIFO");
+	return error;
+}
+
+int pipe_open(struct file *file)
+{
+	if (!file->readable && !file->writable)
+		return -EINVAL;
+	struct pipe *pipe = kmalloc(sizeof(*pipe));
+
+	if (!pipe)
+		return -ENOMEM;
+	if (file->inode->pipe) {
+		kfree(pipe);
+		pipe = file->inode->pipe;
+	} else {
+		mutex_init(&pipe->copying);
+		wait_queue_init(&pipe->changed);
+		file->inode->pipe = pipe;
+	}
+	file->operations = &pipe_operations;
+	file->stream = true;
+	pipe->readers += file->readable;
+	pipe->reader_opens += file->readable;
+	pipe->writers += file->writable;
+	pipe->writer_opens += file->writable;
+	announce(pipe);
+	int error = await_partner(file);
+
+	if (error)
+		pipe_close(file);
+	return error;
+}
+
+/* One end of a new pipe: its descriptor, or an error. */
+static int open_end(struct inode *inode, unsigned flags)
+{
+	struct file *file;
+	int error = file_open_inode(inode, flags, &file);
+
+	return error ? error : descriptor_install(file, 0, flags & O_CLOEXEC);
+}
+
+long sys_pipe2(vaddr_t ends_at, unsigned flags)
+{
+	static uint64_t pipes_made;
+	int ends[2];
+
+	if (flags & ~(O_CLOEXEC | O_NONBLOCK))
+		return -EINVAL;
+	struct inode *inode = kmalloc(sizeof(*inode));
+
+	if (!inode)
+		return -ENOMEM;
+	inode_init(inode, &pipe_operations, FS_PIPES, ++pipes_made, PIPE_MODE);
+	ends[0] = open_end(inode, flags | O_RDONLY);
+	ends[1] = ends[0] < 0 ? ends[0] : open_end(inode, flags | O_WRONLY);
+	inode_release(inode);
+	int error = ends[1] < 0 ? ends[1] : user_write(ends_at, ends, sizeof(ends));
+
+	if (error) {
+		sys_close(ends[0]);
+		sys_close(ends[1]);
+	}
+	return error;
+}
+
+long sys_pipe(vaddr_t ends_at)
+{
+	return sys_pipe2(ends_at, 0);
+}
