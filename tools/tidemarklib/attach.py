@@ -57,7 +57,7 @@ def _raw_terminal() -> Iterator[None]:
             termios.tcsetattr(STDIN, termios.TCSADRAIN, saved)
 
 
-def _run_on_terminal(machine: Machine, timeout: float | None) -> Result:
+def _run_on_terminal(machine: Machine, timeout: float | None, paused: bool) -> Result:
     """Every key goes to the guest, Ctrl-C too, but for Ctrl-A x."""
     escaped = False
 
@@ -73,14 +73,14 @@ def _run_on_terminal(machine: Machine, timeout: float | None) -> Result:
             escaped = key == _ESCAPE and not escaped
 
     print("tidemark: to switch the machine off at once, press Ctrl-A and then x", file=sys.stderr)
-    with Qemu(machine, timeout, _write) as qemu, _raw_terminal():
+    with Qemu(machine, timeout, _write, paused) as qemu, _raw_terminal():
         qemu.forward(STDIN, deliver)
         return qemu.wait()
 
 
-def _run_on_pipes(machine: Machine, timeout: float | None) -> Result:
+def _run_on_pipes(machine: Machine, timeout: float | None, paused: bool) -> Result:
     cleaner = OutputCleaner()
-    with Qemu(machine, timeout, lambda data: _write(cleaner.feed(data))) as qemu:
+    with Qemu(machine, timeout, lambda data: _write(cleaner.feed(data)), paused) as qemu:
         if sys.stdin is None or _in_background():
             qemu.pipe(b"")
         else:
@@ -90,12 +90,12 @@ def _run_on_pipes(machine: Machine, timeout: float | None) -> Result:
     return result
 
 
-def run_attached(machine: Machine, arguments: argparse.Namespace) -> Result:
+def run_attached(machine: Machine, arguments: argparse.Namespace, paused: bool = False) -> Result:
     """Boot a machine under the options of add_machine_options(), and wait for it."""
     if arguments.verbose:
         print(shlex.join(machine.qemu_command()), file=sys.stderr)
     run = _run_on_terminal if is_interactive() else _run_on_pipes
-    return run(machine, arguments.timeout or None)
+    return run(machine, arguments.timeout or None, paused)
 
 
 def exit_status(result: Result) -> int:

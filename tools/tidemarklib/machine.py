@@ -75,14 +75,8 @@ class Machine:
         if self.kernel is not None:
             if not self.kernel.is_file():
                 raise TidemarkError(f"there is no kernel at {self.kernel}; run make first")
-            # QEMU puts the kernel's file name on the command line, where a space would split it.
-            command += ["-kernel", _without_spaces(self.kernel), "-append", self.command_line]
+            command += ["-kernel", str(self.kernel), "-append", self.command_line]
         return command + self.qemu_args
-
-
-def _without_spaces(kernel: Path) -> str:
-    relative = os.path.relpath(kernel)
-    return relative if " " in str(kernel) and " " not in relative else str(kernel)
 
 
 def _escape(path: Path) -> str:
