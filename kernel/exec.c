@@ -82,11 +82,13 @@ static int open_binary(struct exec *exec)
 
 	while (exec->script_count <= SCRIPT_DEPTH_MAX) {
 		struct script *script = &exec->scripts[exec->script_count];
-		long result = file_open_executable(AT_FDCWD, path, &exec->file);
+		struct file *file;
+		long result = file_open_executable(AT_FDCWD, path, &file);
 
-		if (result == 0)
-			result = vm_file_read_kernel(exec->file->inode->object, 0, script->line,
-						     SCRIPT_LINE_MAX);
+		if (result < 0)
+			return result;
+		exec->file = file;
+		result = vm_file_read_kernel(file->inode->object, 0, script->line, SCRIPT_LINE_MAX);
 		if (result < 0)
 			return result;
 		if (strncmp(script->line, "#!", 2) != 0)

@@ -52,11 +52,9 @@ static void init_start(void *argv)
 	int error = -ENOMEM;
 
 	self->files = file_table_create();
-	if (self->files) {
-		limits_apply_to_files(self);
+	if (self->files)
 		error = exec_program(path, (struct string_list){(vaddr_t)argv, true},
 				     (struct string_list){(vaddr_t)environment, true});
-	}
 	if (!error)
 		trap_return_to_user();
 	kprintf("cannot run init=%s: %s (errno %d)\n", path, describe_exec_error(error), -error);

@@ -162,9 +162,8 @@ void init_collect(struct process *process);
 struct usage process_usage(const struct process *process);
 void usage_add(struct usage *sum, const struct usage *usage);
 void limits_set_defaults(struct process *process);
-/* Pass limits on to those that enforce them. */
+/* Tell a map about the limits that the VM enforces. */
 void limits_apply_to_map(const struct process *process, struct vm_map *map);
-void limits_apply_to_files(const struct process *process);
 /* Start the process's timer for whichever itimer or CPU limit can run out first. */
 void itimer_schedule(struct process *process);
 

@@ -104,12 +104,6 @@ void limits_apply_to_map(const struct process *process, struct vm_map *map)
 	map->size_limit = process->limits[RLIMIT_AS].soft;
 }
 
-void limits_apply_to_files(const struct process *process)
-{
-	process->files->descriptor_limit = process->limits[RLIMIT_NOFILE].soft;
-	process->files->size_limit = process->limits[RLIMIT_FSIZE].soft;
-}
-
 /* Everyone is root, so hard limits may rise too. */
 static int set_limit(struct process *process, unsigned resource, struct rlimit limit)
 {
@@ -122,7 +116,6 @@ static int set_limit(struct process *process, unsigned resource, struct rlimit l
 		return 0;
 	if (owns_map(process))
 		limits_apply_to_map(process, process->map);
-	limits_apply_to_files(process);
 	itimer_schedule(process);
 	return 0;
 }
