@@ -1,0 +1,178 @@
+"""Booting: machines of every shape, the command line, the console's devices, and GRUB."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from conftest import TIMEOUT_SCALE
+from tidemarklib import images, launch
+from tidemarklib.host import GIB, KERNEL, MIB, PROJECT
+from tidemarklib.machine import Disk, Machine
+from tidemarklib.qemu import Qemu
+from tidemarklib.result import Outcome
+
+TIMEOUT = 90 * TIMEOUT_SCALE
+VGA = ["-vga", "std"]
+
+
+@pytest.mark.parametrize("memory", [8 * MIB, 33 * MIB + 512 * 1024, 3 * GIB])
+def test_all_memory_is_found(boot, memory):
+    counters = boot("busybox", "cat", "/proc/vmstat", memory=memory).counters
+    assert 0 <= memory - counters["nr_total_pages"] * 4096 < MIB  # The firmware keeps a little.
+
+
+@pytest.mark.parametrize("qemu_args", [["-cpu", "max"], ["-cpu", "core2duo"], ["-smp", "2"],
+                                       ["-machine", "pc,i8042=off"]], ids=" ".join)
+def test_other_machines(boot, qemu_args):
+    assert "verified" in boot("sweep", "--size", "12M", memory=8 * MIB, qemu_args=qemu_args).output
+
+
+def test_a_32_bit_cpu_is_told_so(machine):
+    with Qemu(machine("sweep", qemu_args=["-cpu", "pentium3"]), TIMEOUT) as qemu:
+        assert qemu.expect("needs a 64-bit CPU")
+
+
+@pytest.mark.parametrize("date, seconds", [("2024-02-29T12:00:00", 1709208000),
+                                           ("2025-12-31T23:58:00", 1767225480)])
+def test_the_date_comes_from_the_calendar(boot, date, seconds):
+    shown = int(boot("busybox", "date", "+%s", qemu_args=["-rtc", f"base={date}"]).output)
+    assert 0 <= shown - seconds < 1800  # Any mistake in the calendar is an hour or more.
+
+
+# The command line
+
+def run_line(machine, line):
+    prepared = machine("busybox")
+    prepared.command_line = line
+    return launch.run(prepared, timeout=TIMEOUT)
+
+
+def test_quotes_and_backslashes(machine):
+    result = run_line(machine, r'  quiet=0x1  init="/bin/printf" -- [%s] a "b  c" "" \" d\ e -- x=y')
+    assert result.output.strip() == '[a][b  c][]["][d e][--][x=y]'
+
+
+@pytest.mark.parametrize("line, words", [
+    ("colour=4", ["unknown option 'colour'", "colours=0..64", "init=", "policy=tide|"]),
+    ("nonsense init=/bin/true", ["unknown option 'nonsense'"]),
+    ("policy=lru", ["unknown policy 'lru'", "freebsd", "clockpro"]),
+    ("prezero=2", ["bad value '2' for prezero", "0 to 1"]),
+    ("prezero=yes", ["bad value 'yes'"]),
+    ("prezero", ["bad value ''"]),
+    ("init=", ["init needs a program"]),
+    ('init=/bin/echo -- "open', ["closing quote"]),
+    ("init=/bin/true --" + " a" * 513, ["at most 512 arguments"]),
+    ("init=/bin/true -- " + "a" * 5000, ["the limit is 4095"]),
+], ids=lambda value: str(value)[:20])
+def test_mistakes_stop_the_boot(line, words):
+    result = launch.run(Machine([], line), timeout=TIMEOUT)
+    assert result.outcome is Outcome.STOPPED
+    for word in ["boot stopped: ", *words]:
+        assert word in result.output
+
+
+def test_the_kernels_path_may_hold_spaces(machine, tmp_path):
+    kernel = tmp_path / "my own kernels" / "the best.elf"
+    kernel.parent.mkdir()
+    shutil.copy(KERNEL, kernel)
+    prepared = machine("busybox", "echo", "booted")
+    prepared.kernel = None
+    prepared.qemu_args = ["-kernel", str(kernel), "-append", prepared.command_line]
+    assert launch.run(prepared, timeout=TIMEOUT).output == "booted\n"
+
+
+def test_a_panic_names_the_functions(machine):
+    with Qemu(machine("busybox", "sh", "-c", "echo ready; sleep 1000"), TIMEOUT) as qemu:
+        qemu.expect("ready")
+        qemu.qmp("inject-nmi")
+        result = qemu.wait()
+    assert result.outcome is Outcome.PANIC
+    assert re.search(r"panic: non-maskable interrupt.*\n.*backtrace:\n(  0x\w+ \w+\+0x\w+\n)+"
+                     r"  --- non-maskable interrupt in \w+ mode ---\n +rax \w{16}", result.output)
+    assert "trap_dispatch+" in result.output
+
+
+# VGA and the keyboard
+
+def screen(qemu, tmp_path):
+    """The 25 lines of text, and the colours of each cell."""
+    qemu.qmp("pmemsave", val=0xb8000, size=4000, filename=str(tmp_path / "screen"))
+    cells = (tmp_path / "screen").read_bytes()
+    text = cells[::2].decode("latin-1")
+    return [text[row:row + 80].rstrip() for row in range(0, 2000, 80)], cells[1::2]
+
+
+def await_screen(qemu, tmp_path, text):
+    while text not in "\n".join((shown := screen(qemu, tmp_path))[0]):
+        assert qemu.poll(0.05), "\n".join(shown[0])
+    return shown
+
+
+def press(qemu, *chords):
+    for chord in chords:
+        keys = [{"type": "qcode", "data": key} for key in chord.split("-")]
+        qemu.qmp("send-key", keys=keys, **{"hold-time": 1})
+        time.sleep(0.01)
+
+
+def test_the_screen_scrolls_wraps_and_obeys_escape_sequences(machine, tmp_path):
+    script = (r"seq 100; printf '%085d\n' 7; printf 'a\tb\bc\n'; "
+              r"printf '\033[1;1Hgone\033[2D\033[K\033[2;5H\033[1;31;44mred\033[0m\033[25;1Hend'; "
+              "sleep 1000")
+    with Qemu(machine("busybox", "sh", "-c", script, qemu_args=VGA), TIMEOUT) as qemu:
+        lines, colours = await_screen(qemu, tmp_path, "end")
+    assert lines[:3] == ["go", "81  red", "82"]
+    assert lines[20:] == ["100", "0" * 80, "00007", "a       c", "end"]
+    assert list(colours[83:88]) == [0x07, 0x1c, 0x1c, 0x1c, 0x07]
+
+
+# GRUB
+
+@pytest.fixture(scope="module")
+def iso(tmp_path_factory):
+    path = tmp_path_factory.mktemp("iso") / "tidemark.iso"
+    subprocess.run([PROJECT / "tools/make-iso", "--append=policy=freebsd", path], check=True,
+                   env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"})
+    yield ["-cdrom", str(path), "-boot", "d"]
+    path.unlink()
+
+
+@pytest.mark.xdist_group("iso")
+def test_the_iso_alone_boots_to_a_shell_on_vga_and_keyboard(iso, tmp_path):
+    with Qemu(Machine([], kernel=None, qemu_args=iso + VGA), TIMEOUT) as qemu:
+        await_screen(qemu, tmp_path, "tidemark:")
+        press(qemu, *"echo", "spc", "shift-a", "x", "backspace", "1", "left", "shift-minus", "end",
+              "shift-dot", "f", "semicolon", *"cat", "spc", "f", "semicolon", *"cat", "ret")
+        lines, _ = await_screen(qemu, tmp_path, "\nA_1\n")
+        assert any("Welcome to Tidemark" in line for line in lines)
+        press(qemu, "ctrl-d")
+        qemu.expect(r"A_1\r\n.*# ")
+        press(qemu, *"exit", "ret")
+        assert qemu.wait().status == 0
+
+
+@pytest.mark.xdist_group("iso")
+def test_the_iso_pages_96_mib_through_32(iso, tmp_path):
+    disks = [Disk(images.make_swap(tmp_path / f"swap{i}.img", 64 * MIB), 3 * i, throwaway=True)
+             for i in range(2)]
+    with Qemu(Machine(disks, kernel=None, qemu_args=iso), TIMEOUT) as qemu:
+        qemu.expect("tidemark:")
+        qemu.type(b"sweep --size 96M --passes 1; exit\n")
+        result = qemu.wait()
+    for disk in disks:
+        disk.path.unlink()
+    assert result.status == 0 and "every page verified" in result.output
+    assert "policy freebsd" in result.output
+    assert result.final.total("swap").read_bytes > 64 * MIB
+
+
+@pytest.mark.xdist_group("iso")
+def test_the_iso_prefers_a_root_disk(iso, machine):
+    prepared = machine("busybox", swap=[], files={"/bin/welcome": b"#!/bin/sh\necho on the disk\n"})
+    prepared.kernel, prepared.qemu_args = None, iso
+    result = launch.run(prepared, timeout=TIMEOUT)
+    assert result.status == 0 and "on the disk" in result.output
