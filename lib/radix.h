@@ -29,10 +29,9 @@ void radix_clear(struct radix *radix, uint64_t index);
 /* The first value in [*index, end), moving *index to it, or 0. */
 uintptr_t radix_next(const struct radix *radix, uint64_t *index, uint64_t end);
 
-/* Move everything from `from` into `into`. Where both have a value, `into` keeps its own
- * and `hidden` gets the other. False, with nothing moved, without memory. */
-bool radix_merge(struct radix *into, struct radix *from,
-		 void (*hidden)(uintptr_t value, void *context), void *context);
+/* Move everything from `from` into `into`; no index may be in both.
+ * False, with nothing moved, without memory. */
+bool radix_merge(struct radix *into, struct radix *from);
 
 /* Provided by the user of this file: a zeroed node or NULL, without sleeping. */
 struct radix_node *radix_node_alloc(void);

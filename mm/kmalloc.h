@@ -4,9 +4,10 @@
 
 #include "lib/types.h"
 
+void kmalloc_init(void);
+
 /* Zeroed memory of at most PAGE_SIZE bytes; over half a page takes a whole, aligned one.
- * May sleep until memory is free. NULL if the kernel already holds all that it may,
- * or the caller is killed while it waits. */
+ * May sleep until memory is free. NULL if the kernel already holds all that it may. */
 void *kmalloc(size_t size);
 /* The same from the reserve, without sleeping. */
 void *kmalloc_nowait(size_t size);

@@ -62,16 +62,18 @@ struct vm_map {
 
 	uint64_t minor_faults, major_faults;
 	size_t peak_resident;
-	bool oom_killed;
+	bool has_run; /* so there is a process to kill */
+	bool dying;   /* its memory is about to come back */
 
 	/* Load control. */
-	bool ran; /* since the last look */
+	bool ran;      /* since the last look */
+	bool faulting; /* now: so, to anyone else, it is waiting for a page */
 	bool swapped_out;
 	bool held;
 	unsigned idle_looks;
 	uint64_t turn_started;
-	uint64_t disk_wait_ns; /* since the last look */
-	size_t working_set;    /* pages resident when it was held */
+	vaddr_t trim_cursor;
+	size_t working_set; /* pages resident when it was held */
 };
 
 /* An empty map with one reference, or NULL. */

@@ -1,0 +1,231 @@
+/* Load is the rate at which active pages must be reused, with dirty ones counting extra
+ * because they cost a write. Allocation alone is no load: a stream that recycles its own
+ * pages causes none. The measures taken grow with it:
+ *
+ *   light      the pages of long-idle processes are depressed
+ *   heavy      processes are trimmed to their RLIMIT_RSS
+ *   thrashing  whole processes are held idle in turns, so that the others fit */
+#include "mm/load.h"
+
+#include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
+#include "mm/aging.h"
+#include "mm/frame.h"
+#include "mm/pmap.h"
+#include "mm/range.h"
+#include "mm/rmap.h"
+
+#define HEAVY_CLUSTERS 2 /* of recent pressure */
+#define THRASH_LOOKS 4   /* more with several processes waiting for pages than without */
+#define CALM_LOOKS 2     /* with no large process running, before one is let go */
+#define LARGE_SHARE 16   /* holding a process under this fraction of memory would gain nothing */
+#define TABLE_SHARE 8    /* page tables above this fraction of memory are a burden */
+
+uint64_t vm_load, vm_held_maps;
+
+static size_t pressure; /* loses a quarter at every look */
+static unsigned thrash_score, calm_looks;
+static struct vm_map *favourite; /* the last to be let go: its turn is not cut short */
+static uint64_t last_turn_change;
+static struct wait_queue held_processes = WAIT_QUEUE_INITIALIZER(held_processes);
+
+#define for_each_map(map) list_for_each(map, &vm_maps, struct vm_map, link)
+
+static void update_load(void)
+{
+	if (vm_held_maps || thrash_score >= THRASH_LOOKS)
+		vm_load = VM_LOAD_THRASHING;
+	else if (pressure >= HEAVY_CLUSTERS * vm_watermarks.cluster)
+		vm_load = VM_LOAD_HEAVY;
+	else
+		vm_load = pressure ? VM_LOAD_LIGHT : VM_LOAD_NONE;
+}
+
+void vm_drop_page_tables(void)
+{
+	size_t goal = pmap_table_pages * 3 / 4;
+
+	/* Maps move to the back as they run, so the front has slept longest. */
+	for_each_map(map)
+		if (pmap_table_pages > goal)
+			pmap_drop(&map->pmap);
+}
+
+/* Unmap pages, in a circle through the address space, and offer them to kpageout first. */
+static void trim_to_limit(struct vm_map *map)
+{
+	size_t limit = MAX(map->rss_limit / PAGE_SIZE, vm_watermarks.cluster);
+
+	for (size_t looks = map->pmap.resident; looks && map->pmap.resident > limit; looks--) {
+		struct vm_page *page = pmap_next_page(&map->pmap, &map->trim_cursor);
+
+		map->trim_cursor = page ? map->trim_cursor + PAGE_SIZE : 0;
+		if (page && !page->wire_count && !rmap_is_shared(page) && !page->speculative) {
+			rmap_remove_all(page);
+			page->referenced = false;
+			vm_page_depress(page);
+			VM_COUNT(rss_trimmed);
+		}
+	}
+}
+
+void vm_load_after_pass(size_t reused, size_t laundered)
+{
+	pressure += reused ? reused + laundered : 0;
+	update_load();
+	if (pmap_table_pages > vm_total_pages / TABLE_SHARE)
+		vm_drop_page_tables();
+	if (vm_load >= VM_LOAD_HEAVY && tunables.rss_enforce)
+		for_each_map(map)
+			if (map->pmap.resident > map->rss_limit / PAGE_SIZE)
+				trim_to_limit(map);
+}
+
+/* "Swap out" a process. Nothing is written now: its pages are only the first to go. */
+static void swap_out(struct vm_map *map)
+{
+	struct vm_page *page;
+
+	for (vaddr_t address = 0; (page = pmap_next_page(&map->pmap, &address));
+	     address += PAGE_SIZE) {
+		if (!rmap_is_shared(page)) {
+			rmap_test_and_clear_accessed(page);
+			vm_aging_depress(page, POLICY_OWNER_IDLE);
+		}
+	}
+	map->swapped_out = true;
+}
+
+static void swap_out_if_idle(struct vm_map *map)
+{
+	if (map->ran || map->faulting) {
+		map->idle_looks = 0;
+		map->swapped_out = false;
+	} else if (++map->idle_looks * VM_LOOK_NS >= tunables.idle_swap_seconds * NS_PER_SECOND &&
+		   tunables.idle_swap_seconds && vm_load > VM_LOAD_NONE && !map->swapped_out) {
+		swap_out(map);
+		VM_COUNT(idle_swapouts);
+	}
+}
+
+static size_t footprint(const struct vm_map *map)
+{
+	return map->pmap.resident + vm_map_swapped(map);
+}
+
+static bool is_large(size_t pages)
+{
+	return pages >= vm_pageable_pages() / LARGE_SHARE;
+}
+
+/* With its page tables gone the process faults at once, and the fault handler keeps it. */
+static void hold(struct vm_map *map)
+{
+	map->working_set = MIN(footprint(map), vm_pageable_pages());
+	map->held = true;
+	map->turn_started = clock_now();
+	if (vm_held_maps++ == 0)
+		last_turn_change = map->turn_started;
+	swap_out(map);
+	pmap_drop(&map->pmap);
+	VM_COUNT(thrash_holds);
+}
+
+static void release(struct vm_map *map)
+{
+	map->held = false;
+	map->turn_started = last_turn_change = clock_now();
+	vm_held_maps--;
+	favourite = map;
+	thrash_score = calm_looks = 0;
+	thread_wake_all(&held_processes);
+	VM_COUNT(thrash_releases);
+}
+
+void vm_load_wait_turn(struct vm_map *map)
+{
+	while (map->held)
+		if (thread_sleep(&held_processes, "load control", SLEEP_INTERRUPTIBLE,
+				 NO_DEADLINE) &&
+		    map->held)
+			release(map);
+}
+
+void vm_load_forget(struct vm_map *map)
+{
+	if (map->held)
+		release(map);
+	if (favourite == map)
+		favourite = NULL;
+}
+
+/* If several large processes compete, hold the one that has least in memory to lose. */
+static void hold_one_competitor(void)
+{
+	struct vm_map *choice = NULL;
+	size_t competitors = 0;
+
+	for_each_map(map) {
+		if (map->held || !(map->faulting || map->ran) || map->dying ||
+		    !is_large(footprint(map)))
+			continue;
+		competitors++;
+		if (map != favourite && map->faulting &&
+		    (!choice || map->pmap.resident < choice->pmap.resident))
+			choice = map;
+	}
+	if (competitors > 1 && choice)
+		hold(choice);
+}
+
+/* Held processes go first in, first out, so none starves. */
+static void take_turns(void)
+{
+	struct vm_map *next = NULL, *running = NULL;
+
+	for_each_map(map) {
+		bool at_work = (map->ran || map->faulting) &&
+			       (map == favourite || is_large(map->pmap.resident));
+
+		if (map->held && (!next || map->turn_started < next->turn_started))
+			next = map;
+		else if (!map->held && at_work &&
+			 (!running || map->turn_started < running->turn_started))
+			running = map;
+	}
+	calm_looks = running ? 0 : calm_looks + 1;
+	if (!next)
+		return;
+	if (!tunables.load_control || calm_looks >= CALM_LOOKS ||
+	    vm_available_pages() >= next->working_set * 3 / 4) {
+		release(next);
+	} else if (running &&
+		   clock_now() - last_turn_change >= tunables.hold_seconds * NS_PER_SECOND) {
+		release(next);
+		hold(running);
+	}
+}
+
+void vm_load_look(void)
+{
+	size_t waiting = 0;
+
+	for_each_map(map)
+		waiting += map->faulting && !map->held;
+	if (waiting > 1 && pressure)
+		thrash_score = MIN(thrash_score + 1, THRASH_LOOKS);
+	else if (thrash_score)
+		thrash_score--;
+	if (vm_held_maps)
+		take_turns();
+	if (thrash_score >= THRASH_LOOKS && tunables.load_control) {
+		hold_one_competitor();
+		thrash_score /= 2;
+	}
+	for_each_map(map) {
+		swap_out_if_idle(map);
+		map->ran = false;
+	}
+	pressure = pressure * 3 / 4;
+	update_load();
+}
