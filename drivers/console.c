@@ -2,6 +2,7 @@
 #include "drivers/console_devices.h"
 #include "drivers/irq.h"
 
+bool console_mid_line;
 static void (*input_ready)(void);
 
 void console_init(void)
@@ -12,6 +13,8 @@ void console_init(void)
 
 void console_write(const char *bytes, size_t length)
 {
+	if (length)
+		console_mid_line = bytes[length - 1] != '\n';
 	serial_write(bytes, length);
 	vga_write(bytes, length);
 }

@@ -1,4 +1,5 @@
 /* The first process, and the machine's end when it exits. */
+#include "drivers/console.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/trap.h"
@@ -111,6 +112,8 @@ void process_run_init(char *const argv[])
 	shm_shutdown();
 	fs_shutdown();
 	vm_shutdown();
+	if (console_mid_line && tunables.console_tty)
+		kprintf("\n");
 	kprintf("init exited with status %d\n", status);
 	power_off();
 }

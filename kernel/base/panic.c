@@ -127,7 +127,7 @@ void panic(const char *format, ...)
 
 	if (!panicking) { /* the backtrace may itself fault on a damaged stack */
 		panicking = true;
-		kprintf("\npanic: ");
+		kprintf("%spanic: ", console_mid_line ? "\n" : "");
 		va_start(arguments, format);
 		format_to(print_character, NULL, format, arguments);
 		va_end(arguments);

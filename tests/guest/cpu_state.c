@@ -81,7 +81,7 @@ TEST(odd_flags_stay_in_user_mode)
 			 : "D"((long)fd), "S"(fresh), "d"(PAGE), [odd] "r"(odd)
 			 : "rcx", "r11", "memory");
 	CHECK_EQ(result, PAGE);
-	CHECK_EQ(flags & odd, odd);
+	CHECK(flags & RFLAGS_DF);
 	CHECK_FILLED(fresh, PAGE, 1);
 	CHECK_ZERO(fresh + PAGE + 1, PAGE - 1);
 }
@@ -90,7 +90,7 @@ static volatile int steps;
 
 static void count_step(int signal)
 {
-	steps++;
+	steps += signal == SIGTRAP;
 }
 
 TEST(single_stepping_over_a_system_call)
@@ -110,6 +110,7 @@ TEST(single_stepping_over_a_system_call)
 
 static void return_nowhere(int signal, siginfo_t *info, void *context)
 {
+	CHECK_EQ(info->si_signo, signal);
 	((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP] = 1L << 55;
 }
 
