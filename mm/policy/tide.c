@@ -40,12 +40,13 @@ enum {
 #define WEIGHT_MAX 4
 #define DIRTY_COST 2
 
-#define COLD_MIN_PERCENT 1  /* as in LIRS */
-#define COLD_MAX_PERCENT 90 /* a few hot pages must stay, to be compared with */
-#define RECENCY_PERCENT 12  /* with more cold pages than this, recency beats weight */
-#define SOON_PERCENT 75     /* a refault within so many evictions was nearly a hit */
-#define REACH_PERCENT 300   /* and one beyond so many says nothing */
-#define STALE_PERCENT 50    /* a hot page idle for so many admissions is not worth a write */
+#define COLD_MIN_PERCENT 1     /* as in LIRS */
+#define COLD_MAX_PERCENT 90    /* a few hot pages must stay, to be compared with */
+#define RECENCY_PERCENT 12     /* with more cold pages than this, recency beats weight */
+#define SOON_PERCENT 75        /* a refault within so many evictions was nearly a hit */
+#define REACH_PERCENT 300      /* and one beyond so many says nothing */
+#define STALE_DIRTY_PERCENT 50 /* admissions after which an idle page yields to new memory */
+#define STALE_CLEAN_PERCENT 12 /* sooner if that saves a write */
 
 #define NUDGES_PER_PAGE 4 /* weak evidence moves the border by a quarter of a page */
 #define MAX_STEP_PAGES 8  /* and the strongest by this much */
@@ -190,6 +191,26 @@ static bool judge_refault(struct policy_page *page, uint32_t note, uint32_t dist
 	return hot;
 }
 
+/* Programs read what they have written, so new anonymous memory may displace a page that has
+ * merely been idle for long. But not one of its own object: that would cost the same write, and
+ * a program that fills more than memory tends to start again at the beginning. */
+static bool win_place_on_trust(struct policy_page *page)
+{
+	struct policy_page *rival;
+
+	while ((rival = policy_list_oldest(HOT))) {
+		unsigned stale =
+			policy_page_dirty(rival) ? STALE_DIRTY_PERCENT : STALE_CLEAN_PERCENT;
+
+		if (policy_page_object(rival) == policy_page_object(page) ||
+		    !stamped_before(rival, now - percent_of_memory(stale)))
+			return false;
+		if (age_hot_page())
+			return true;
+	}
+	return false;
+}
+
 /* Should a page be hot on its first use in this frame? */
 static bool judge_arrival(struct policy_page *page)
 {
@@ -198,10 +219,9 @@ static bool judge_arrival(struct policy_page *page)
 
 	if (distance > 0 && distance <= percent_of_memory(REACH_PERCENT))
 		return judge_refault(page, note, distance);
-	/* Programs read what they have written, so new anonymous memory is taken on trust. */
-	if (!policy_page_is_file(page) && policy_page_dirty(page))
-		return win_hot_place(now - percent_of_memory(STALE_PERCENT));
-	return hot_room() > 0;
+	if (hot_room() > 0)
+		return true;
+	return !policy_page_is_file(page) && policy_page_dirty(page) && win_place_on_trust(page);
 }
 
 /* Should a resident page that is not hot be so, now that it has been used again? */
