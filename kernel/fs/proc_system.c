@@ -2,11 +2,13 @@
 #include "kernel/base/counter.h"
 #include "kernel/base/tunable.h"
 #include "kernel/fs/proc.h"
+#include "kernel/fs/proc_frames.h"
 #include "kernel/process.h"
 #include "kernel/system.h"
 #include "kernel/time.h"
 #include "lib/errno.h"
 #include "lib/string.h"
+#include "mm/aging.h"
 #include "mm/stats.h"
 #include "mm/vm.h"
 
@@ -59,6 +61,11 @@ static void show_vmcheck(struct proc_text *text, struct process *unused)
 	const char *problem = vm_check();
 
 	proc_printf(text, "%s\n", problem ? problem : "ok");
+}
+
+static void show_policy(struct proc_text *text, struct process *unused)
+{
+	proc_printf(text, "%s\n", vm_policy->name);
 }
 
 static void show_swaps(struct proc_text *text, struct process *unused)
@@ -203,9 +210,11 @@ static const struct proc_entry sys_entries[] = {
 
 const struct proc_entry proc_system_entries[] = {
 	PROC_TEXT("cpuinfo", show_cpuinfo),
+	PROC_SPECIAL("frames", S_IFREG | 0444, proc_frames_operations),
 	PROC_TEXT("loadavg", show_loadavg),
 	PROC_TEXT("meminfo", show_meminfo),
 	PROC_TEXT("mounts", show_mounts),
+	PROC_TEXT("policy", show_policy),
 	PROC_SPECIAL("self", S_IFLNK | 0777, self_operations),
 	PROC_TEXT("stat", show_stat),
 	PROC_TEXT("swaps", show_swaps),

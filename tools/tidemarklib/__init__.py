@@ -8,5 +8,6 @@
     console   between a pipe's bytes and a serial terminal's
     result    how a run ended, and what it printed and transferred
     launch    all of the above in one call, on throwaway disks
+    trace     trace files; recording is the option that makes one, and report draws them
     commands  one module for each subcommand of `tidemark`
 """

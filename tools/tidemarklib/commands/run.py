@@ -14,7 +14,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .. import attach, images, launch, options
+from .. import attach, images, launch, options, recording
 from ..host import TidemarkError
 from ..result import Outcome, Result
 
@@ -22,6 +22,7 @@ from ..result import Outcome, Result
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [options] PROGRAM [ARG...]"
     options.add_machine_options(parser)
+    recording.add_option(parser)
     group = parser.add_argument_group("the root disk (the first three may be repeated)")
     group.add_argument("-i", "--copy-in", action="append", default=[], metavar="HOST[:GUEST]",
                        help="copy a file or directory in, by default to the same path")
@@ -103,7 +104,8 @@ def main(arguments: argparse.Namespace) -> int:
     command = command_of(arguments)
     outputs = _outputs(arguments.copy_out)
     setup = setup_of(arguments)
-    with tempfile.TemporaryDirectory(prefix="tidemark-") as directory:
+    with (tempfile.TemporaryDirectory(prefix="tidemark-") as directory,
+          recording.record(setup, arguments.trace, command)):
         machine = launch.prepare(Path(directory), command, setup)
         result = attach.run_attached(machine, arguments)
         status = attach.exit_status(result)
