@@ -197,8 +197,8 @@ void process_kill_for_memory(struct vm_map *map)
 		if (process->state >= PROCESS_EXITING ||
 		    (process->map != map && process->thread->map != map))
 			continue;
-		kprintf("out of memory and swap: killed %s (pid %d), the largest process\n",
-			process->name, process->pid);
+		kprintf("%s (pid %d) killed by SIGKILL: out of memory\n", process->name,
+			process->pid);
 		doom(process, SIGKILL);
 	}
 }
