@@ -10,7 +10,7 @@ KERNEL_LD ?= $(CROSS_COMPILE)ld
 KERNEL_NM ?= $(CROSS_COMPILE)nm
 
 KERNEL_SOURCES := $(sort $(wildcard \
-	$(foreach dir,boot kernel kernel/* mm mm/* drivers lib,$(dir)/*.c $(dir)/*.S)))
+	$(foreach dir,boot kernel kernel/* kernel/*/* mm mm/* drivers lib,$(dir)/*.c $(dir)/*.S)))
 
 # Distributions disagree on the defaults of all of these, so each is stated.
 KERNEL_FLAGS := -std=gnu11 -I. -m64 -march=x86-64 -ffreestanding -mcmodel=kernel \
