@@ -63,8 +63,8 @@ int main(int argc, char **argv)
 		errx(2, "--reads must be from 1 to %d", READ_FILE_PAGES);
 
 	const char *path = stress_file ? stress_file : "/tmp/flood";
-	int input = pattern_create(path, (uint64_t)READ_FILE_PAGES * STRESS_PAGE_SIZE);
-	int output = pattern_create(path, 0);
+	int input = pattern_create_temporary(path, (uint64_t)READ_FILE_PAGES * STRESS_PAGE_SIZE);
+	int output = pattern_create_temporary(path, 0);
 
 	pattern_evict(input);
 	probe_begin();

@@ -21,9 +21,9 @@ class Run:
 
     def __init__(self, result: Result) -> None:
         self.counters = result.counters
-        self.traffic = result.final
+        self.traffic: Snapshot = result.final
         if "begin" in result.marks:
-            self.traffic: Snapshot = result.marks["end"] - result.marks["begin"]
+            self.traffic = result.marks["end"] - result.marks["begin"]
 
     def __getitem__(self, counter: str) -> int:
         return self.counters[counter]
@@ -78,3 +78,122 @@ class Experiment:
         if result.status != 0:
             raise TidemarkError(f"{self.command}: {result.describe()}\n{result.output[-4000:]}")
         return Run(result)
+
+
+def hot_loss(run: Run) -> float:
+    """The program checks the whole hot set at the end, so each lost page is read from swap."""
+    return 100 * run.disk("swap").pages_read / HOT_PAGES
+
+
+# The machine has 32 MiB unless an experiment says otherwise.
+HOT_PAGES = 24 * 256
+HOT_LOSS = Figure("% of the hot set lost", hot_loss)
+HOT_STREAM = "stream --pause --size 128M --hot 24M --ratio 0"
+SWAP_READ = Figure("pages read from swap", lambda run: run.disk("swap").pages_read)
+SWAP_WRITTEN = Figure("pages written to swap", lambda run: run.disk("swap").pages_written)
+DIRTY_PEAK = counted("dirty_peak", "dirty pages at most")
+SLOW_DISK = {"throttle": Throttle(bytes_per_second=40 * MIB)}
+TWO_SWAP_DISKS = {"swap": [128 * MIB, 128 * MIB]}
+
+READING = [
+    Experiment("Read-ahead for `read()`", "mm/readahead.c", "read_ahead=0", "ahead_windows_read",
+               "stream --pause --size 16M", read_size("root"), at_least=28),
+    Experiment("Read-ahead for ascending faults", "mm/readahead.c", "fault_ahead=0",
+               "ahead_windows_forward", "stream --pause --size 48M --map", read_size("root"),
+               at_least=28),
+    Experiment("Read-ahead for descending faults", "mm/readahead.c", "fault_ahead=0",
+               "ahead_windows_backward", "stream --pause --size 48M --map --backward",
+               read_size("root"), at_least=28),
+    Experiment("Read-ahead from swap", "mm/readahead.c", "fault_ahead=0", "ahead_windows_forward",
+               "sweep --size 48M --passes 1", read_size("swap"), at_least=28),
+    Experiment("Read-ahead from swap, descending", "mm/readahead.c", "fault_ahead=0",
+               "ahead_windows_backward", "sweep --size 48M --passes 1 --backward",
+               read_size("swap"), at_least=28),
+    Experiment("Trigger page", "mm/readahead.c", "fault_trigger=0", "ahead_triggers",
+               "stream --pause --size 16M --map",
+               counted("pgmajfault", "faults that start a read"), at_most=20),
+    Experiment("Read-around", "mm/readahead.c", "read_around=0", "around_pages",
+               "stream --pause --size 4M --map --random 2000", read_size("root"), at_least=8),
+    Experiment("Read-around closing under random access", "mm/readahead.c", "read_around_adapt=0",
+               "around_declined", "stream --pause --size 64M --map --random 3000",
+               Figure("pages read a major fault",
+                      lambda run: run.disk("root").pages_read / run["pgmajfault"]), at_most=1.2),
+    Experiment("Drop-behind for `read()`", "mm/readahead.c", "drop_behind=0", "dropped_behind",
+               HOT_STREAM, HOT_LOSS, at_most=1),
+    Experiment("Drop-behind for faults", "mm/readahead.c", "drop_behind=0", "dropped_behind",
+               f"{HOT_STREAM} --map", HOT_LOSS, at_most=1),
+    Experiment("Prefaulting at a fault", "mm/prefault.c", "prefault=0", "prefaults",
+               "stream --pause --size 1M --map --cached", counted("pgfault", "faults"),
+               at_most=64),
+    Experiment("Prefaulting at `mmap`", "mm/prefault.c", "prefault=0", "prefaults",
+               "stream --pause --size 256K --map --cached", counted("pgfault", "faults"),
+               at_most=16),
+]
+
+WRITING = [
+    Experiment("Pageout clusters, swap", "mm/launder.c", "pageout_cluster=0", "cluster_neighbours",
+               "sweep --size 40M --passes 0", write_size("swap"), at_least=28),
+    Experiment("Pageout clusters, files", "mm/launder.c", "pageout_cluster=0",
+               "cluster_neighbours", "stream --pause --size 40M --map --write", write_size("root"),
+               at_least=28, options="dirty_percent=0"),
+    Experiment("Swap kept for clean pages", "mm/io.c", "swap_keep=0", "pswpin",
+               "sweep --size 48M --passes 3", SWAP_WRITTEN, at_most=48 * 256),
+    Experiment("Write-behind", "mm/writeback.c", "write_behind=0", "write_behinds",
+               "stream --pause --size 16M --write", DIRTY_PEAK, at_most=1024),
+    Experiment("Drop-behind for `write()`", "mm/writeback.c", "drop_behind=0", "dropped_behind",
+               f"{HOT_STREAM} --write", HOT_LOSS, at_most=1),
+    Experiment("Rewriting in small pieces", "mm/file_write.c", "rewrite_gather=0",
+               "rewrites_gathered", "stream --pause --size 4M --rewrite --piece 512",
+               Figure("disk requests", lambda run: (run.disk("root").read_requests
+                                                    + run.disk("root").write_requests)),
+               at_most=1024 / 28),
+    Experiment("Bound on dirty data, `write()`", "mm/writeback.c", "dirty_percent=0",
+               "write_throttles", "stream --pause --size 24M --write --backward", DIRTY_PEAK,
+               at_most=0.4 * 32 * 256),
+    Experiment("Bound on dirty data, faults", "mm/file_write.c", "fault_throttle=0",
+               "fault_throttles", "stream --pause --size 24M --write --map", DIRTY_PEAK,
+               at_most=0.4 * 32 * 256),
+    Experiment("Update thread", "mm/writeback.c", "update_seconds=0", "update_pages",
+               "stream --pause --size 1M --write --linger 3",
+               Figure("of 256 pages written unasked", lambda run: run.disk("root").pages_written),
+               at_least=256, options="update_seconds=1"),
+    Experiment("Running-write limit", "mm/io.c", "running_high_kib=0", "running_waits",
+               "stream --pause --size 8M --write --backward",
+               counted("running_write_peak", "pages being written at most"), at_most=512,
+               machine=SLOW_DISK),
+    Experiment("Reads ahead of writes", "drivers/disk.c", "disk_sort=0", "disk_reads_first",
+               "flood --pause --reads 20",
+               Figure("writes a read", lambda run: (run.disk("root").write_requests
+                                                    / run.disk("root").read_requests)),
+               at_least=0.25, at_most=2, machine=SLOW_DISK),
+    Experiment("Swap interleaving", "mm/swap.c", "swap_interleave=0", "swap_stripe_splits",
+               "sweep --size 40M --passes 0",
+               Figure("% of writes on the second disk", lambda run: (
+                   100 * run.disk("swap1").pages_written / run.disk("swap").pages_written)),
+               at_least=45, at_most=55, machine=TWO_SWAP_DISKS),
+]
+
+LOAD = [
+    Experiment("Idle processes swapped out", "mm/load.c", "idle_swap_seconds=0", "idle_swapouts",
+               "crowd --pause --workers 1 --size 10M --touches 20000 --sleeper 8M --delay 2",
+               SWAP_READ, at_most=1000, options="policy=freebsd idle_swap_seconds=1",
+               machine={"memory": 16 * MIB}),
+    Experiment("Unreferenced objects go first", "mm/aging.c", "orphan_lru=0",
+               "orphans_deactivated",
+               "crowd --pause --workers 1 --size 10M --touches 20000 --orphan 8M",
+               SWAP_WRITTEN, at_most=200, options="policy=freebsd", machine={"memory": 16 * MIB}),
+    Experiment("`RLIMIT_RSS` under heavy load", "mm/load.c", "rss_enforce=0", "rss_trimmed",
+               "crowd --pause --workers 2 --size 12M --touches 6000 --limit 2M",
+               counted("first_resident", "pages held against a limit of 512"), at_most=1024,
+               options="load_control=0", machine={"memory": 16 * MIB}),
+    Experiment("Load control", "mm/load.c", "load_control=0", "thrash_holds",
+               "crowd --pause --workers 4 --size 8M --touches 15000", SWAP_READ, at_most=20000,
+               machine={"memory": 16 * MIB}),
+]
+
+PLACEMENT = [
+    Experiment("Page colouring", "mm/frame.c", "colours=0", "colour_hits", "colours",
+               counted("conflicts", "conflicts in 512 pages"), at_most=5),
+]
+
+GROUPS = {"reading": READING, "writing": WRITING, "load": LOAD, "placement": PLACEMENT}

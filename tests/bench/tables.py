@@ -10,20 +10,23 @@ WIDTHS = [17, *(max(len(title), 6) for title in COLUMNS[1:])]
 MEASURES = ["pages_read", "pages_written", "requests", "seconds"]
 
 
-def line(cells: list[str], widths: list[int]) -> str:
-    padded = [cell.rjust(width) if index else cell.ljust(width)
+def line(cells: list[str], widths: list[int], text_columns: int = 1) -> str:
+    """The first `text_columns` are set to the left, and the numbers after them to the right."""
+    padded = [cell.ljust(width) if index < text_columns else cell.rjust(width)
               for index, (cell, width) in enumerate(zip(cells, widths))]
     return f"| {' | '.join(padded)} |"
 
 
-def heading(titles: list[str], widths: list[int]) -> str:
-    rules = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
-    return f"{line(titles, widths)}\n{line(rules, widths)}"
+def heading(titles: list[str], widths: list[int], text_columns: int = 1) -> str:
+    rules = ["-" * (width - 1) + ("-" if index < text_columns else ":")
+             for index, width in enumerate(widths)]
+    return f"{line(titles, widths, text_columns)}\n{line(rules, widths)}"
 
 
-def table(titles: list[str], rows: list[list[str]]) -> str:
+def table(titles: list[str], rows: list[list[str]], text_columns: int = 1) -> str:
     widths = [max(map(len, column)) for column in zip(titles, *rows)]
-    return "\n".join([heading(titles, widths), *(line(row, widths) for row in rows)])
+    return "\n".join([heading(titles, widths, text_columns),
+                      *(line(row, widths, text_columns) for row in rows)])
 
 
 def number(value: float | None, decimals: int = 0) -> str:

@@ -124,7 +124,7 @@ int pattern_create(const char *path, uint64_t bytes)
 {
 	int file = open(path, O_RDWR | O_CREAT | O_EXCL, 0600);
 
-	if (file < 0 || unlink(path) < 0)
+	if (file < 0)
 		err(1, "cannot create %s", path);
 	for (uint64_t offset = 0; offset < bytes; offset += CHUNK_BYTES) {
 		size_t length = chunk_length(offset, bytes);
@@ -135,6 +135,15 @@ int pattern_create(const char *path, uint64_t bytes)
 	}
 	if (fsync(file) < 0)
 		err(1, "cannot write %s", path);
+	return file;
+}
+
+int pattern_create_temporary(const char *path, uint64_t bytes)
+{
+	int file = pattern_create(path, bytes);
+
+	if (unlink(path) < 0)
+		err(1, "cannot remove %s", path);
 	return file;
 }
 

@@ -35,8 +35,9 @@ void probe_wait(pid_t child);
 void pattern_fill(void *data, uint64_t offset, size_t bytes, uint64_t version);
 void pattern_check(const void *data, uint64_t offset, size_t bytes, uint64_t version);
 
-/* Create a temporary file whose first `bytes` are patterned at version 0, and are on disk. */
+/* Create a file of `bytes`, patterned at version 0 and on disk. A temporary one has no name. */
 int pattern_create(const char *path, uint64_t bytes);
+int pattern_create_temporary(const char *path, uint64_t bytes);
 
 /* Check a whole file by read(). */
 void pattern_check_file(int file, uint64_t bytes, uint64_t version);
