@@ -27,7 +27,7 @@ def test_flood(boot, case):
 
 
 def test_limits_are_reached_before_memory_ends(boot):
-    boot(EXHAUST, "stated_limits", memory=256 * MIB)
+    boot(EXHAUST, "stated_limits")
 
 
 @pytest.mark.parametrize("block_size", [1024, 4096])

@@ -18,3 +18,13 @@ soak: $(BUILD)/tidemark.elf $(BUILD)/debug/tidemark.elf $(BUILD)/torture/torture
 	TIDEMARK_BUILD=$(BUILD) PYTHONPATH=tools $(PYTHON) tests/soak.py $(SOAK)
 
 -include $(TORTURE_OBJECTS:.o=.d)
+
+$(BUILD)/host/swap_header: $(BUILD)/host/obj/mm/swap_header.o
+
+# For tests/test_seeded_bugs.py: link $(MUTANT).elf from the kernel as last built, with
+# $(MUTANT).c in place of the source file $(ORIGINAL).
+.PHONY: mutant
+mutant:
+	$(KERNEL_CC) $(KERNEL_FLAGS) $(KERNEL_RELEASE_FLAGS) -w -c "$(MUTANT).c" -o "$(MUTANT).o"
+	$(KERNEL_LD) $(KERNEL_LDFLAGS) -o "$(MUTANT).elf" \
+		$(patsubst $(BUILD)/obj/$(ORIGINAL:.c=.o),"$(MUTANT).o",$(call kernel_objects,$(BUILD)))

@@ -241,6 +241,33 @@ TEST(descriptor_flood)
 	survive(flood_pipes, EITHER);
 }
 
+/* With memory to spare, each refusal comes at the limit that docs/reliability.md states. */
+TEST(stated_limits)
+{
+	enum { RANGES = 65530, DESCRIPTORS = 1024, PAGES_PER_PROCESS = 12, OURS = 20 };
+	long processes = counter("nr_total_pages") / PAGES_PER_PROCESS;
+	long count = 0;
+
+	for (pid_t child; (child = vfork()) >= 0; count++) /* NOLINT: zombies count too */
+		if (child == 0)
+			_exit(0);
+	CHECK_EQ(errno, EAGAIN);
+	CHECK(count <= processes && count > processes - OURS);
+	while (wait(NULL) > 0)
+		continue;
+
+	while (open(".", O_RDONLY) >= 0)
+		continue;
+	CHECK_EQ(errno, EMFILE);
+	CHECK_OK(close(DESCRIPTORS - 1));
+	CHECK_ERR(close(DESCRIPTORS), EBADF);
+
+	for (count = 0; mmap(NULL, PAGE, count % 2, PRIVATE_ANONYMOUS, -1, 0) != MAP_FAILED;)
+		count++;
+	CHECK_EQ(errno, ENOMEM);
+	CHECK(count <= RANGES && count > RANGES - OURS);
+}
+
 /* Every process forks until it is refused. The bomb is then ended as a shell would end it. */
 TEST(fork_bomb)
 {

@@ -1,0 +1,97 @@
+"""The checks can fail: each classic bug, seeded in a copy of one kernel file, is caught.
+
+A bug is a substitution of source text, in which white space does not count. When the kernel
+changes so that one no longer applies, its test fails: write the bug anew for the new code.
+"""
+
+import os
+import re
+import subprocess
+from dataclasses import dataclass, field
+
+import pytest
+
+from reliability import GUEST, HOSTILE, TORTURE
+from tidemarklib.host import BUILD, MIB, PROJECT
+from tidemarklib.result import Outcome
+
+AUDITED = {"check_every": 1}
+WRONG_BYTE = r"byte \d+ .* expected"
+
+
+@dataclass
+class Bug:
+    name: str
+    file: str
+    right: str
+    wrong: str
+    argv: list  # a program that the suite also runs, and passes, on the real kernel
+    symptom: str
+    options: dict = field(default_factory=dict)
+
+
+BUGS = [
+    Bug("missed TLB flush at mprotect", "mm/pmap.c",
+        "*pte = restricted; tlb_invalidate(pte);", "*pte = restricted;",
+        [GUEST / "mem_mmap"], r"probe\(.*== SIGSEGV is false"),
+    Bug("missed TLB flush after clearing a dirty bit", "mm/rmap.c",
+        "*link.pte &= ~PTE_D; tlb_invalidate(link.pte);", "*link.pte &= ~PTE_D;",
+        [GUEST / "mem_advice"], WRONG_BYTE),
+    Bug("dirty bit lost at unmap", "mm/pmap.c",
+        "if (*pte & PTE_D) vm_page_dirty(page);", "",
+        [GUEST / "mem_mmap"], WRONG_BYTE),
+    Bug("swap slot freed twice", "mm/swap.c",
+        "vm_swap_free(page->slot); page->slot = 0;", "vm_swap_free(page->slot);",
+        [GUEST / "mem_mmap"], r"swap slot \d+ freed, but not in use|must not keep its swap slot"),
+    Bug("swap slot leaked", "mm/object.c",
+        "if (vm_entry_slot(entry)) vm_swap_free(vm_entry_slot(entry));", "",
+        [GUEST / "mem_mmap"], r"swap slots with an owner"),
+    Bug("parent left writable at fork", "mm/fork.c",
+        "pmap_restrict(&map->pmap,", "if (0) pmap_restrict(&map->pmap,",
+        [GUEST / "mem_fork"], r"a copy-on-write page must have no writable PTE", AUDITED),
+    Bug("cache page left mapped", "mm/page.c",
+        "vm_queue_move(page, VM_QUEUE_INACTIVE);",
+        "vm_queue_move(page, page->busy ? VM_QUEUE_INACTIVE : VM_QUEUE_CACHE);",
+        [GUEST / "mem_advice", "hints_keep_the_data"], r"cache page must be clean", AUDITED),
+    Bug("used frame passed off as zeroed", "mm/frame.c",
+        "page_clear(vm_page_data(page)); page->zeroed = true;", "page->zeroed = true;",
+        [HOSTILE / "secrets", "by_frame_or_slot"], r"pre-zeroed page must be zero",
+        {"check_every": 50}),
+    Bug("frame leaked", "mm/page.c",
+        "vm_swap_free(page->slot); vm_frame_free(page);", "vm_swap_free(page->slot);",
+        [GUEST / "mem_fork"], r"leaked: on no queue"),
+    Bug("reference not dropped", "mm/fork.c",
+        "frozen->references--;", "",
+        [GUEST / "mem_fork"], r"has a reference count of \d+, but \d+ references"),
+    Bug("stale reverse-map entry", "mm/pmap.c",
+        "rmap_remove(page, pte);", "",
+        [GUEST / "mem_mmap"], r"the reverse map names a PTE that does not map the page", AUDITED),
+    Bug("queue count adrift", "mm/page.c",
+        "vm_queue_length[page->queue]--;",
+        "vm_queue_length[page->queue] -= page->queue != VM_QUEUE_WIRED;",
+        [GUEST / "mem_advice"], r"the wired queue's count is"),
+    Bug("file page left writable while it is cleaned", "mm/writeback.c",
+        "rmap_write_protect(page);", "",
+        [GUEST / "mem_file"], r"a clean file page must have no writable PTE|" + WRONG_BYTE),
+    Bug("page used before its read has finished", "mm/file.c",
+        "} else if (!page->valid) {", "} else if (0) {",
+        [TORTURE], r"page->valid is false|wrong data"),
+]
+
+
+def build_mutant(bug, stem):
+    pattern = r"\s*".join(map(re.escape, re.findall(r"\w+|\S", bug.right)))
+    source, count = re.subn(pattern, lambda _: bug.wrong, (PROJECT / bug.file).read_text())
+    assert count == 1, f"{bug.file} has `{bug.right}` {count} times; write the bug anew"
+    stem.with_suffix(".c").write_text(source)
+    subprocess.run(["make", "-s", "mutant", f"BUILD={os.path.relpath(BUILD, PROJECT)}",
+                    f"ORIGINAL={bug.file}", f"MUTANT={stem}"], cwd=PROJECT, check=True)
+    return stem.with_suffix(".elf")
+
+
+@pytest.mark.parametrize("bug", BUGS, ids=lambda bug: bug.name)
+def test_the_bug_is_caught(bug, boot, tmp_path):
+    result = boot(*bug.argv, kernel=build_mutant(bug, tmp_path / "mutant"), memory=8 * MIB,
+                  options=bug.options, status=None, timeout=60)
+    assert (result.outcome, result.status) != (Outcome.EXITED, 0)
+    assert re.search(bug.symptom, result.output), result.output[-3000:]
