@@ -15,9 +15,9 @@
 #include "mm/page.h"
 
 #define TRACE_VERSION 1
-#define BUFFER_RECORDS 512    /* enough to make the cost of a transfer vanish */
-#define EVENTS_PER_SAMPLE 512 /* a burst between two ticks still gets a curve */
-#define PID_SHIFT 48          /* user addresses leave the bits from here up free */
+#define BUFFER_RECORDS 512   /* enough to make the cost of a transfer vanish */
+#define MOVES_PER_SAMPLE 512 /* a burst between two ticks still gets a curve */
+#define PID_SHIFT 48         /* user addresses leave the bits from here up free */
 #define NS_PER_US 1000
 
 /* Recorded traces must stay readable: add types and flags, and never renumber them. */
@@ -167,8 +167,7 @@ static bool event_begin(void)
 	}
 	if (frames_unknown)
 		record_frames();
-	if (events_recorded++ % EVENTS_PER_SAMPLE == 0)
-		record_sample();
+	events_recorded++;
 	return true;
 }
 
@@ -192,8 +191,13 @@ void vm_trace_reference(struct vm_page *page)
 
 void vm_trace_queue(struct vm_page *page)
 {
-	if (event_begin())
-		record_page(RECORD_QUEUE, page->queue, page);
+	static unsigned moves;
+
+	if (!event_begin())
+		return;
+	record_page(RECORD_QUEUE, page->queue, page);
+	if (++moves % MOVES_PER_SAMPLE == 0)
+		record_sample();
 }
 
 void vm_trace_evict(struct vm_page *page)

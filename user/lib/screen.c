@@ -90,7 +90,8 @@ void screen_close(void)
 
 	/* An answer that came after we had gone would be typed into the shell. */
 	fflush(stdout);
-	while (answer_due && poll(&input, 1, ANSWER_MS) > 0 && screen_read_key() != KEY_END_OF_INPUT)
+	while (answer_due && poll(&input, 1, ANSWER_MS) > 0 &&
+	       screen_read_key() != KEY_END_OF_INPUT)
 		continue;
 	printf(CSI "0m" CSI "%d;1H" CSI "K" CSI "?25h", screen_rows);
 	fflush(stdout);
