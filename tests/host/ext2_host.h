@@ -1,0 +1,249 @@
+/* What kernel/fs/ext2/ needs of the kernel, for one thread and a disk in memory.
+ *
+ * A page is an allocation of exactly one block, so ASan sees any access outside it, and lives
+ * only while it is held, so a change that is not marked dirty never reaches the disk. */
+#ifndef TESTS_HOST_EXT2_HOST_H
+#define TESTS_HOST_EXT2_HOST_H
+
+#include "drivers/disk.h"
+#include "kernel/base/panic.h"
+#include "kernel/fs/ext2/ext2.h"
+#include "lib/errno.h"
+#include "lib/string.h"
+#include "mm/kmalloc.h"
+#include "mm/stats.h"
+#include "mm/user.h"
+
+/* The kernel's headers and the C library's define the same structures. */
+#include <stdio.h>
+void *calloc(size_t count, size_t size);
+void free(void *memory);
+int system(const char *command);
+_Noreturn void abort(void);
+
+#define IMAGE_SIZE (6 * MIB)
+
+static uint8_t image[IMAGE_SIZE];
+static struct disk host_disk = {.name = "hda", .sectors = IMAGE_SIZE / SECTOR_SIZE};
+static size_t disk_writes;
+static long live_allocations;
+
+uint64_t vm_total_pages = 128; /* so few that idle inodes are evicted often */
+struct thread *current_thread = &(struct thread){0};
+
+void panic(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	vfprintf(stderr, format, arguments);
+	va_end(arguments);
+	abort();
+}
+
+void kprintf(const char *format, ...)
+{
+	(void)format;
+}
+
+void *kmalloc(size_t size)
+{
+	ASSERT(size <= PAGE_SIZE);
+	live_allocations++;
+	return calloc(1, size);
+}
+
+void kfree(void *memory)
+{
+	live_allocations -= memory != NULL;
+	free(memory);
+}
+
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+
+/* clang-format off */
+uint64_t clock_now(void) { return 0; }
+uint64_t clock_wall(void) { return 1700000000 * NS_PER_SECOND; }
+void thread_preempt_point(void) {}
+void thread_wake_all(struct wait_queue *queue) {}
+int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode mode,
+		 uint64_t deadline) { panic("would sleep for ever: %s", reason); }
+void mutex_init(struct mutex *mutex) { mutex->holder = NULL; }
+void mutex_lock(struct mutex *mutex) { ASSERT(!mutex->holder); mutex->holder = current_thread; }
+void mutex_unlock(struct mutex *mutex) { ASSERT(mutex->holder); mutex->holder = NULL; }
+int file_lock_mutex(struct mutex *mutex) { mutex_lock(mutex); return 0; }
+uint64_t file_size_limit(uint64_t maximum) { return maximum; }
+int file_check_size(uint64_t size, uint64_t maximum) { return size > maximum ? -EFBIG : 0; }
+bool user_range_ok(vaddr_t start, size_t size) { abort(); }
+int user_read(void *to, vaddr_t from, size_t size) { abort(); }
+int user_write(vaddr_t to, const void *from, size_t size) { abort(); }
+long vm_file_read(struct vm_object *object, uint64_t at, vaddr_t to, size_t size) { abort(); }
+long vm_file_write(struct vm_object *object, uint64_t at, vaddr_t from, size_t size) { abort(); }
+int disk_flush(struct disk *disk) { return 0; }
+bool vm_file_is_dirty(const struct vm_object *object) { return false; }
+int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end) { return 0; }
+int vm_file_sync_all(void) { return 0; }
+int vm_file_resize(struct vm_object *object, uint64_t size) { object->size = size; return 0; }
+/* clang-format on */
+
+static uint8_t *disk_bytes(uint64_t offset, size_t length, bool writing)
+{
+	ASSERT(offset + length <= IMAGE_SIZE);
+	disk_writes += writing;
+	return image + offset;
+}
+
+int disk_transfer(struct disk *disk, enum disk_operation operation, sector_t sector, void *buffer,
+		  size_t length)
+{
+	bool writing = operation == DISK_WRITE;
+	uint8_t *bytes = disk_bytes(sector * SECTOR_SIZE, length, writing);
+
+	memcpy(writing ? bytes : buffer, writing ? buffer : bytes, length);
+	return 0;
+}
+
+/* The only request that ext2 makes itself writes zeros. */
+void disk_submit(struct disk_request *request)
+{
+	size_t length = request->segment_count * request->segments[0].length;
+
+	memset(disk_bytes(request->sector * SECTOR_SIZE, length, true), 0, length);
+	request->done(request, 0);
+}
+
+struct vm_file {
+	const struct vm_file_pager *pager;
+};
+
+struct vm_page {
+	pgoff_t block;
+	unsigned holds;
+	bool dirty;
+	uint8_t *data;
+};
+
+static struct vm_page pages[IMAGE_SIZE / EXT2_MIN_BLOCK_SIZE];
+
+struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
+				 unsigned block_size, uint64_t size, bool metadata)
+{
+	struct vm_object *object = kmalloc(sizeof(*object));
+
+	*object = (struct vm_object){.references = 1, .size = size, .owner = owner};
+	object->file = kmalloc(sizeof(*object->file));
+	object->file->pager = pager;
+	return object;
+}
+
+void vm_file_destroy(struct vm_object *object)
+{
+	ASSERT(object->references == 0);
+	kfree(object->file);
+	kfree(object);
+}
+
+void vm_object_release(struct vm_object *object)
+{
+	if (--object->references == 0 && object->file->pager->unreferenced)
+		object->file->pager->unreferenced(object);
+}
+
+int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_page **found)
+{
+	ASSERT(object == ext2.metadata && offset > 0 && offset < ext2.super.blocks);
+	struct vm_page *page = *found = &pages[offset];
+
+	if (page->holds++ == 0) {
+		page->block = offset;
+		page->data = kmalloc(ext2.block_size);
+		memcpy(page->data, image + offset * ext2.block_size, ext2.block_size);
+	}
+	if (fresh)
+		memset(page->data, 0, ext2.block_size);
+	return 0;
+}
+
+void *vm_file_data(struct vm_page *page)
+{
+	ASSERT(page->holds);
+	return page->data;
+}
+
+void vm_file_dirty(struct vm_page *page)
+{
+	ASSERT(page->holds && ext2.changed);
+	page->dirty = true;
+}
+
+void vm_file_put(struct vm_page *page)
+{
+	ASSERT(page->holds);
+	if (--page->holds)
+		return;
+	if (page->dirty)
+		memcpy(disk_bytes(page->block * ext2.block_size, ext2.block_size, true), page->data,
+		       ext2.block_size);
+	page->dirty = false;
+	kfree(page->data);
+}
+
+void vm_file_forget(struct vm_object *object, pgoff_t offset)
+{
+	pages[offset].dirty = false;
+}
+
+/* Move what lies in one page, or less at the end of the file. */
+static long transfer_page(struct vm_object *object, uint64_t position, uint8_t *bytes,
+			  size_t length, bool writing)
+{
+	uint32_t blocks[VM_PAGE_BLOCKS];
+	size_t offset = position % PAGE_SIZE, size = ext2.block_size;
+
+	length = MIN(length, PAGE_SIZE - offset);
+	if (!writing)
+		length = MIN(length, object->size - MIN(position, object->size));
+	int error = object->file->pager->map(object, position / PAGE_SIZE,
+					     writing ? offset + length : 0, blocks);
+
+	for (size_t done = 0, part; !error && done < length; done += part, offset += part) {
+		uint64_t block = blocks[offset / size];
+
+		part = MIN(length - done, size - offset % size);
+		ASSERT(block || !writing);
+		if (writing)
+			memcpy(disk_bytes(block * size + offset % size, part, true), bytes + done,
+			       part);
+		else if (block)
+			memcpy(bytes + done, disk_bytes(block * size + offset % size, part, false),
+			       part);
+	}
+	if (writing && !error)
+		object->size = MAX(object->size, position + length);
+	return error ? error : (long)length;
+}
+
+static long transfer(struct vm_object *object, uint64_t position, uint8_t *bytes, size_t length,
+		     bool writing)
+{
+	size_t done = 0;
+	long part = 0;
+
+	while (done < length && (part = transfer_page(object, position + done, bytes + done,
+						      length - done, writing)) > 0)
+		done += part;
+	return done ? (long)done : part;
+}
+
+long vm_file_read_kernel(struct vm_object *object, uint64_t position, void *to, size_t length)
+{
+	return transfer(object, position, to, length, false);
+}
+
+long vm_file_write_kernel(struct vm_object *object, uint64_t position, const void *from,
+			  size_t length)
+{
+	return transfer(object, position, (uint8_t *)from, length, true);
+}
+
+#endif
