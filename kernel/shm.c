@@ -7,6 +7,7 @@
 #include "kernel/syscall.h"
 #include "mm/kmalloc.h"
 #include "mm/map.h"
+#include "mm/stats.h"
 #include "mm/user.h"
 
 #define SEGMENTS_MAX 4096 /* as in Linux */
@@ -109,6 +110,18 @@ void shm_shutdown(void)
 	shm_collect();
 }
 
+/* A segment outlives its users, so killing them could not get its memory back. Together, segments
+ * must therefore leave room to run in. One that has been removed dies with its users. */
+static bool has_room_for(size_t size)
+{
+	list_for_each(segment, &segments, struct segment, link) {
+		if (!(segment->status.mode & SHM_DEST))
+			size += segment->object->size;
+	}
+	return segment_count < SEGMENTS_MAX &&
+	       DIV_ROUND_UP(size, PAGE_SIZE) <= vm_swap_total + vm_total_pages / 2;
+}
+
 static long segment_create(int key, size_t size, unsigned flags)
 {
 	static int last_id;
@@ -116,7 +129,7 @@ static long segment_create(int key, size_t size, unsigned flags)
 
 	if (size == 0 || size > USER_END)
 		return -EINVAL;
-	if (segment_count == SEGMENTS_MAX)
+	if (!has_room_for(size))
 		return -ENOSPC;
 	segment = flags & SHM_HUGETLB ? NULL : kmalloc(sizeof(*segment));
 	if (!segment)

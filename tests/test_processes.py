@@ -9,6 +9,7 @@ import pytest
 from tidemarklib.host import BUILD, MIB, PROJECT
 
 CRASH = BUILD / "guest/hostile/crash"
+TERMINFO = Path("/lib/terminfo/d/dumb")  # which procps's top needs even in batch mode
 MANUAL = (PROJECT / "docs/system-calls.md").read_text()
 CALLS = [(name, int(number)) for table in ("kernel/syscalls.def", "kernel/fs/syscalls.def")
          for number, name in re.findall(r"^SYSCALL\((\d+), (\w+),",
@@ -71,14 +72,15 @@ def test_tunables_can_be_set(boot):
     assert output.count("Invalid argument") == 2
 
 
-@pytest.mark.parametrize("prefix", ["busybox ", "/usr/bin/"], ids=["busybox", "procps"])
+@pytest.mark.parametrize("prefix", ["busybox ", "/bin/"], ids=["busybox", "procps"])
 def test_free_ps_and_top(boot, prefix):
-    tools = ["/usr/bin/free", "/usr/bin/ps", "/usr/bin/top"] if prefix == "/usr/bin/" else []
-    if not all(Path(tool).exists() for tool in tools):
+    tools = ["/usr/bin/free", "/usr/bin/ps", "/usr/bin/top"] if prefix == "/bin/" else []
+    files = {str(TERMINFO): TERMINFO} if tools else {}
+    if not all(Path(path).exists() for path in [*tools, *files]):
         pytest.skip("procps is not installed")
     script = f"""sleep 1000 & until grep -q nanosleep /proc/$!/wchan; do :; done
                  {prefix}free; {prefix}ps -A -o pid,ppid,stat,args; {prefix}top -b -n 1"""
-    output = boot("busybox", "sh", "-ec", script, programs=["busybox", *tools],
+    output = boot("busybox", "sh", "-ec", script, programs=["busybox", *tools], files=files,
                   memory=32 * MIB, swap=[16 * MIB]).output
     assert 30_000 < int(re.search(r"^Mem: +(\d+) ", output, re.M)[1]) <= 32 * 1024
     assert re.search(r"^Swap: +16380 +0 +16380", output, re.M)
