@@ -43,8 +43,11 @@ void vm_file_release(struct vm_object *object)
 	while (object->references == 1 && file->rewrite.length)
 		if (vm_file_finish_rewrite(object)) {
 			file->rewrite.length = 0;
-			file->write_failed = true;
+			file->failures++;
 		}
+	/* A flusher may be finishing the rewrite, and the pager needs a reference for that. */
+	if (object->references == 1 && file->rewrite.frame)
+		vm_writeback_wait_for_flushers(object);
 	if (--object->references)
 		return;
 	if (file->rewrite.frame)
@@ -293,11 +296,11 @@ int vm_file_resize(struct vm_object *object, uint64_t size)
 	struct vm_page *last = NULL;
 	int error = vm_file_finish_rewrite(object);
 
-	if (!error && size < object->size && size % PAGE_SIZE)
+	if (!error && size <= object->size && size % PAGE_SIZE)
 		error = vm_file_acquire(object, size / PAGE_SIZE, NULL, &last);
 	if (error)
 		return error;
-	if (size >= object->size) {
+	if (size > object->size) {
 		vm_file_seal_tail(object);
 		object->size = size;
 		return 0;

@@ -13,10 +13,10 @@ struct vm_file {
 	enum vm_pattern advice;
 	pgoff_t last_used; /* further calls on the same page are the same use */
 
-	size_t dirty, writing; /* pages */
-	uint64_t dirtied_at;   /* when `dirty` last left 0 */
-	bool write_failed;     /* since the last sync */
-	unsigned flushers;     /* threads at work on it without a reference */
+	size_t dirty, writing;                /* pages */
+	uint64_t dirtied_at;                  /* when `dirty` last left 0 */
+	unsigned failures, failures_reported; /* of writes */
+	unsigned flushers;                    /* threads at work on it without a reference */
 	pgoff_t flush_cursor;
 
 	/* The present run of sequential writes. */

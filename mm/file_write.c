@@ -85,6 +85,19 @@ int vm_file_prepare_mapped_write(struct vm_page *page, bool *announced)
 	return error ? error : -EAGAIN;
 }
 
+/* The old last page may lack blocks for its new bytes, so mapped writes must ask again. */
+static void grow(struct vm_object *object, uint64_t size)
+{
+	if (size <= object->size)
+		return;
+
+	struct vm_page *last = vm_object_page(object, object->size / PAGE_SIZE);
+
+	if (last)
+		rmap_write_protect(last);
+	object->size = size;
+}
+
 static int write_in_place(const struct piece *piece)
 {
 	struct vm_object *object = piece->object;
@@ -102,8 +115,7 @@ static int write_in_place(const struct piece *piece)
 		if (error)
 			vm_file_clear_tail(page);
 		else
-			object->size = MAX(object->size,
-					   piece->offset * PAGE_SIZE + piece->at + piece->length);
+			grow(object, piece->offset * PAGE_SIZE + piece->at + piece->length);
 		/* Afterwards, since the page may have been cleaned while the copy slept. */
 		vm_page_dirty(page);
 	}
@@ -204,11 +216,7 @@ static long write_bytes(struct vm_object *object, uint64_t position, vaddr_t fro
 				      MIN(length - done, PAGE_SIZE - position % PAGE_SIZE),
 				      from + done,
 				      from_user};
-		struct vm_page *last = position + piece.length > object->size
-					       ? vm_object_page(object, object->size / PAGE_SIZE)
-					       : NULL;
-
-		if (last && (position > object->size || rmap_is_mapped(last)))
+		if (position > object->size)
 			vm_file_seal_tail(object);
 		error = vm_writeback_throttle(&vm_counters.write_throttles);
 		if (!error)

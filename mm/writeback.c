@@ -12,6 +12,10 @@
  * temporary file, which may be deleted before it need ever reach the disk. */
 #define WRITE_BEHIND_SHARE 16
 
+/* Rounds of all files that find nothing to write, before we conclude that the dirty pages are
+ * all ones that failed. One is no proof: pages get dirty behind us while we sleep. */
+#define FRUITLESS_ROUNDS 8
+
 uint64_t vm_dirty_file_pages, vm_dirty_file_peak;
 
 static struct wait_queue flusher_left = WAIT_QUEUE_INITIALIZER(flusher_left);
@@ -50,10 +54,10 @@ void vm_file_finish_write(struct vm_page *page)
 	struct vm_file *file = page->object->file;
 
 	file->writing--;
-	if (page->failed && !file->write_failed)
+	if (page->failed && file->failures == file->failures_reported)
 		kprintf("%s: cannot write block %u of a file; its data stays in memory\n",
 			file->disk->name, page->blocks[0]);
-	file->write_failed |= page->failed;
+	file->failures += page->failed;
 }
 
 /* Start one cluster of the dirty pages in [*offset, end), moving *offset past it, and return
@@ -94,9 +98,11 @@ void vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end)
 	write_range(object, first, end, false);
 }
 
-int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end)
+/* Everyone who waits for a write that fails is told. */
+static int sync_range(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
 	struct vm_file *file = object->file;
+	unsigned reported = file->failures_reported;
 	int error = vm_file_finish_rewrite(object);
 
 	write_range(object, first, end, true);
@@ -104,9 +110,14 @@ int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end)
 	     file->writing && (page = vm_object_next_page(object, &first, end)); first++)
 		if (page->busy)
 			vm_page_wait(page);
-	if (file->write_failed)
-		error = -EIO;
-	file->write_failed = false;
+	return file->failures == reported ? error : -EIO;
+}
+
+int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end)
+{
+	int error = sync_range(object, first, end);
+
+	object->file->failures_reported = object->file->failures;
 	return error;
 }
 
@@ -144,10 +155,7 @@ static int flush_files(int (*flush)(struct vm_object *object))
 /* A failure is left on record, for the file's own fsync to report too. */
 static int sync_file(struct vm_object *object)
 {
-	int error = vm_file_sync(object, 0, VM_FILE_END);
-
-	object->file->write_failed = error != 0;
-	return error;
+	return sync_range(object, 0, VM_FILE_END);
 }
 
 int vm_file_sync_all(void)
@@ -204,13 +212,16 @@ static int relieve_file(struct vm_object *object)
 /* The writer starts the writes itself, and the running-write limit holds it to the disk's pace. */
 int vm_writeback_throttle(uint64_t *counter)
 {
+	unsigned fruitless = 0;
+
 	*counter += too_dirty();
 	while (too_dirty() && !current_thread->killed) {
 		if (flush_files(relieve_file) || !too_dirty())
-			continue;
-		if (!vm_running_writes)
+			fruitless = 0;
+		else if (vm_running_writes)
+			vm_io_wait_for_write();
+		else if (++fruitless == FRUITLESS_ROUNDS)
 			return -EIO;
-		vm_io_wait_for_write();
 	}
 	return 0;
 }
