@@ -84,5 +84,5 @@ def test_free_ps_and_top(boot, prefix):
                   memory=32 * MIB, swap=[16 * MIB]).output
     assert 30_000 < int(re.search(r"^Mem: +(\d+) ", output, re.M)[1]) <= 32 * 1024
     assert re.search(r"^Swap: +16380 +0 +16380", output, re.M)
-    assert re.search(r"^ +2 +1 S +.*sleep 1000$", output, re.M)
+    assert re.search(r"^ +2 +1 S\b.*sleep 1000$", output, re.M)
     assert re.search(r"^ +\d+ .* R .*top", output, re.M)
