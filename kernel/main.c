@@ -9,7 +9,6 @@
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
 #include "kernel/process.h"
-#include "mm/policy.h"
 
 _Noreturn void kernel_main(paddr_t multiboot_info);
 
@@ -35,7 +34,7 @@ void kernel_main(paddr_t multiboot_info)
 	console_init();
 	multiboot_read(multiboot_info, &boot);
 	boot_options_parse(boot.line, boot.line_names_kernel, &options);
-	kinfo("Tidemark, with policy %s\n", options.policy->name);
+	kinfo("Tidemark\n");
 	clock_init();
 
 	if (boot.ram_top > ATA_DMA_LIMIT)

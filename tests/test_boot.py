@@ -57,7 +57,7 @@ def test_quotes_and_backslashes(machine):
 
 
 @pytest.mark.parametrize("line, words", [
-    ("colour=4", ["unknown option 'colour'", "colours=0..64", "init=", "policy=tide|"]),
+    ("colour=4", ["unknown option 'colour'", "colours=0..64", "init=", "freebsd|"]),
     ("nonsense init=/bin/true", ["unknown option 'nonsense'"]),
     ("policy=lru", ["unknown policy 'lru'", "freebsd", "clockpro"]),
     ("prezero=2", ["bad value '2' for prezero", "0 to 1"]),
