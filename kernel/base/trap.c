@@ -22,7 +22,7 @@ void trap_dispatch(struct trap_frame *frame);
 bool trap_syscall(struct trap_frame *frame);
 _Noreturn void trap_resume(struct trap_frame *frame);
 
-static vaddr_t last_return; /* where we last entered user mode */
+static vaddr_t last_return; /* where the last system call or fault went back to */
 
 const char *trap_name(uint64_t vector)
 {
@@ -105,6 +105,11 @@ static void kernel_page_fault(struct trap_frame *frame)
 		frame->rip = recovery;
 }
 
+static bool is_interrupt(const struct trap_frame *frame)
+{
+	return frame->vector >= TRAP_FIRST_IRQ && frame->vector != TRAP_SYSCALL;
+}
+
 static void interrupt(const struct trap_frame *frame)
 {
 	/* One that came due in the kernel waits, and arrives before the program's next step. */
@@ -128,7 +133,7 @@ static void prepare_return(struct trap_frame *frame)
 		frame->error_code = 0;
 		process_exception(frame);
 	}
-	last_return = frame->rip;
+	last_return = is_interrupt(frame) ? 0 : frame->rip;
 }
 
 void trap_dispatch(struct trap_frame *frame)
@@ -137,7 +142,7 @@ void trap_dispatch(struct trap_frame *frame)
 
 	if (cpu_has_smap)
 		__asm__ volatile("clac");
-	if (frame->vector >= TRAP_FIRST_IRQ)
+	if (is_interrupt(frame))
 		interrupt(frame);
 	else if (frame->vector == TRAP_PAGE_FAULT && !(frame->error_code & FAULT_RESERVED_BIT))
 		from_user ? user_page_fault(frame) : kernel_page_fault(frame);

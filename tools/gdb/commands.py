@@ -208,7 +208,7 @@ def vm_object(which: str | None = None, pid: str | None = None) -> None:
     for depth, link in enumerate(links):
         print(f"{'shadows ' if depth and which else ''}{describe.object_name(link)}: "
               f"{link['references']} references, {link['resident']} resident, "
-              f"{link['swapped']} swapped")
+              f"{sum(run[2] for run in swap_runs(link))} swapped")
         if offset is not None:
             print(f"  at offset {offset:#x}: {describe.entry(kernel.entry(link, offset))}")
 
@@ -255,9 +255,9 @@ def vm_swap(count: str = "4") -> None:
         disk = variable("vm_swap_disks")[index]
         print(f"  {disk['disk']['name'].string()}: {disk['used']} of {disk['total']}")
     for link in kernel.objects():
-        if link["swapped"]:
-            runs = swap_runs(link)
-            print(f"{describe.object_name(link)}: {link['swapped']} pages in {len(runs)} runs")
+        if runs := swap_runs(link):
+            pages = sum(run[2] for run in runs)
+            print(f"{describe.object_name(link)}: {pages} pages in {len(runs)} runs")
             for offset, slot, length in runs[:evaluate(count)]:
                 print(f"  offset {offset:#x}: slots {slot} to {slot + length - 1}")
 
@@ -350,9 +350,11 @@ def vm_start() -> None:
     if any(thread["map"] for thread in kernel.threads()):
         raise gdb.GdbError("the first program has already begun")
     stop = gdb.Breakpoint("trap_return_to_user", internal=True)
+    stop.silent = True
     try:
         gdb.execute("continue")
     finally:
         stop.delete()
+    gdb.execute("frame")
     if gdb.convenience_variable("guest_root") is not None and variable("current_thread")["map"]:
         gdb.execute("vm symbols")
