@@ -156,6 +156,7 @@ int file_open_executable(int directory, const char *text, struct file **opened)
 		error = -EACCES;
 	if (!error && inode->writers > 0) {
 		file_release(*opened);
+		*opened = NULL;
 		error = -ETXTBSY;
 	} else if (!error) {
 		(*opened)->executing = true;

@@ -1,4 +1,5 @@
 /* The life of an ext2 inode in memory: found, used, idle, and then evicted or deleted. */
+#include "kernel/base/panic.h"
 #include "kernel/fs/ext2/ext2.h"
 #include "lib/errno.h"
 #include "lib/string.h"
@@ -304,7 +305,9 @@ static void evict_one(void)
 
 void ext2_inode_evict_all(void)
 {
-	while (idle_count || used_count)
+	if (used_count)
+		panic("%zu inodes are still in use at shutdown", used_count);
+	while (idle_count)
 		evict_one();
 }
 

@@ -137,7 +137,8 @@ static int create_locked(struct inode *directory, const char *name,
 		return error;
 	error = ext2_inode_get(number, template, spare, created);
 	if (error) {
-		ext2_free_inode(number, subdirectory);
+		if (!ext2.damaged) /* else the number may be somebody's: do not offer it again */
+			ext2_free_inode(number, subdirectory);
 		return error;
 	}
 	error = fill_inode(*created, directory, template);
