@@ -11,6 +11,10 @@
  * accesses that the fault began is over; a scan that comes sooner ignores it. */
 #define FRESH_PAGES 32
 
+/* A stream has two windows read ahead and one cluster in the laundry. A policy that counted
+ * on that memory would have to give up pages that it meant to keep. */
+#define CLUSTERS_IN_MOTION 3
+
 const struct policy *vm_policy;
 
 static struct vm_page *fresh_pages[FRESH_PAGES];
@@ -96,7 +100,8 @@ void *policy_alloc(size_t bytes)
 
 size_t policy_capacity(void)
 {
-	size_t elsewhere = vm_queue_length[VM_QUEUE_STUCK] + vm_watermarks.high;
+	size_t elsewhere = vm_queue_length[VM_QUEUE_STUCK] + vm_watermarks.high +
+			   CLUSTERS_IN_MOTION * vm_watermarks.cluster;
 
 	return MAX(vm_pageable_pages(), elsewhere + 1) - elsewhere;
 }

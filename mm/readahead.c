@@ -57,7 +57,7 @@ void vm_readahead_verdict(struct vm_page *page, bool used)
 		VM_COUNT(ahead_used);
 	else if (page->speculative)
 		VM_COUNT(ahead_wasted);
-	if (page->probe && used && readahead)
+	if (page->probe && !page->streamed && used && readahead)
 		readahead->credit = MIN(readahead->credit + CREDIT_USED, CREDIT_MOST);
 	page->speculative = page->probe = page->trigger = false;
 }
@@ -120,14 +120,20 @@ static size_t room_to_guess(void)
 	return MAX(share - MIN(taken, share), 8) / 2;
 }
 
-/* The reader has got to `offset`: drop the stream's pages up to a little before that. */
+/* The reader has got to `offset`. The policy hears now of the pages used on the way, while
+ * their order in time is still known; all but the last few are dropped. */
 static void drop_passed(struct vm_object *object, struct stream *stream, pgoff_t offset)
 {
-	for (; (int64_t)(offset - stream->behind) * stream->direction > BEHIND_LAG;
-	     stream->behind += stream->direction) {
-		struct vm_page *page = vm_object_page(object, stream->behind);
+	int64_t distance = (int64_t)(offset - stream->behind) * stream->direction;
 
-		if (page && page->streamed && page->valid && activate_if_used(page))
+	for (pgoff_t at = stream->behind; distance > 0; at += stream->direction, distance--) {
+		struct vm_page *page = vm_object_page(object, at);
+		bool used = page && page->streamed && page->valid && activate_if_used(page);
+
+		if (distance <= BEHIND_LAG)
+			continue;
+		stream->behind = at + stream->direction;
+		if (used)
 			vm_drop_behind(page);
 	}
 }
@@ -207,6 +213,7 @@ static size_t window_length(const struct stream *stream)
 static void set_trigger(struct stream *stream, struct vm_page *page)
 {
 	if (tunables.fault_trigger && page && page->speculative) {
+		rmap_remove_all(page);
 		page->trigger = true;
 		stream->trigger = page->offset;
 	}
@@ -234,6 +241,10 @@ static int advance(struct vm_object *object, struct stream *stream, pgoff_t orig
 		stream->touched = vm_allocations;
 		if (stream->run >= RUN_CERTAIN)
 			set_trigger(stream, vm_object_page(object, origin + needed * direction));
+		else /* no trigger will tell us that these were used, so each must fault */
+			for (struct vm_page *page = window.cluster.first; page;
+			     page = page->cluster_next)
+				page->probe = page->speculative;
 		if (!demand->is_fault)
 			VM_COUNT(ahead_windows_read);
 		else if (direction > 0)
