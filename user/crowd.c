@@ -7,21 +7,26 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define MAX_WORKERS 64
 #define WRITE_ONE_IN 4
 #define BYSTANDER_PASSES 4
 #define ORPHAN_PASSES 20
+#define LIMITED_TOUCHES 64
+#define LIMITED_PAUSE_US 1000
 
-static uint64_t workers = 4, size = 16 * STRESS_MIB, touches = 50000;
-static uint64_t limit, sleeper_size, orphan_size, delay;
+static uint64_t workers = 4, size = 16 * STRESS_MIB, touches = 50000, together;
+static uint64_t limited_size, limit = STRESS_MIB, sleeper_size, orphan_size, delay;
 
 static const struct stress_option options[] = {
 	{"workers", STRESS_COUNT, &workers, "processes"},
 	{"size", STRESS_SIZE, &size, "memory of each"},
 	{"touches", STRESS_COUNT, &touches, "pages that each one picks"},
-	{"limit", STRESS_SIZE, &limit, "RLIMIT_RSS of the first worker"},
+	{"together", STRESS_FLAG, &together, "all go on until the slowest has picked that many"},
+	{"limited", STRESS_SIZE, &limited_size, "memory that the parent uses, under RLIMIT_RSS"},
+	{"limit", STRESS_SIZE, &limit, "that limit"},
 	{"sleeper", STRESS_SIZE, &sleeper_size, "memory well used by a process that then sleeps"},
 	{"orphan", STRESS_SIZE, &orphan_size, "a file that is well used and then closed"},
 	{"delay", STRESS_COUNT, &delay, "seconds before the workers start"},
@@ -29,47 +34,36 @@ static const struct stress_option options[] = {
 	{0},
 };
 
-/* What each worker tells the parent, in shared memory. */
-struct progress {
-	uint64_t touches;
-	uint64_t resident; /* its pages in memory, when it was half done */
-	uint64_t slowest;  /* the fewest touches that any worker had made, when it was done */
-};
-
-static volatile struct progress *progress;
+static volatile uint64_t *progress; /* each worker's touches, in shared memory */
 
 static uint64_t least_touches(void)
 {
 	uint64_t least = touches;
 
 	for (uint64_t worker = 0; worker < workers; worker++)
-		least = progress[worker].touches < least ? progress[worker].touches : least;
+		least = progress[worker] < least ? progress[worker] : least;
 	return least;
 }
 
 static _Noreturn void work(uint64_t worker)
 {
-	struct rlimit resident_limit = {limit, limit};
 	struct arena arena = arena_create(size, NULL);
 	uint64_t seed = worker + 1;
 
-	if (worker == 0 && limit && setrlimit(RLIMIT_RSS, &resident_limit) < 0)
-		err(1, "setrlimit");
 	stress_quiet |= worker != 0;
 	arena_fill(&arena, "filling");
-	for (uint64_t touch = 1; touch <= touches; touch++) {
+	for (uint64_t touch = 1; touch <= touches || (together && least_touches() < touches);
+	     touch++) {
 		size_t page = stress_random(&seed, arena.pages);
 
 		if (touch % WRITE_ONE_IN == 0)
 			arena_write(&arena, page);
 		else
 			arena_check(&arena, page);
-		if (touch == touches / 2)
-			progress[worker].resident = probe_resident(arena.words, arena.pages);
-		progress[worker].touches = touch;
-		stress_progress("first worker", touch, touches);
+		progress[worker] = touch;
+		if (touch <= touches)
+			stress_progress("first worker", touch, touches);
 	}
-	progress[worker].slowest = least_touches();
 	_exit(0);
 }
 
@@ -124,26 +118,57 @@ static void use_and_close(const char *path)
 	close(file);
 }
 
+static bool any_child_ended(void)
+{
+	siginfo_t child = {0};
+
+	if (waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) < 0)
+		err(1, "waitid");
+	return child.si_pid != 0;
+}
+
+/* Keep using memory beyond RLIMIT_RSS until a worker is done. Returns how many of its pages
+ * were in memory, on average. */
+static uint64_t exceed_limit(void)
+{
+	struct rlimit resident_limit = {limit, limit};
+	struct arena arena = arena_create(limited_size, NULL);
+	uint64_t seed = 0, resident = 0, rounds = 0;
+
+	if (setrlimit(RLIMIT_RSS, &resident_limit) < 0)
+		err(1, "setrlimit");
+	arena_fill(&arena, "filling beyond the limit");
+	do {
+		for (int i = 0; i < LIMITED_TOUCHES; i++)
+			arena_check(&arena, stress_random(&seed, arena.pages));
+		usleep(LIMITED_PAUSE_US);
+		resident += probe_resident(arena.words, arena.pages);
+		rounds++;
+	} while (!any_child_ended());
+	return resident / rounds;
+}
+
 static void run_workers(void)
 {
 	pid_t children[MAX_WORKERS];
-	uint64_t count = workers, least_at_first_finish = touches;
+	uint64_t count = workers, resident = 0;
 
 	probe_begin();
+	sleep((unsigned)delay);
 	for (uint64_t worker = 0; worker < count; worker++) {
 		children[worker] = probe_fork();
 		if (children[worker] == 0)
 			work(worker);
 	}
+	if (limited_size)
+		resident = exceed_limit();
 	for (uint64_t worker = 0; worker < count; worker++) {
 		probe_wait(children[worker]);
-		arena_checks += touches;
-		if (progress[worker].slowest < least_at_first_finish)
-			least_at_first_finish = progress[worker].slowest;
+		arena_checks += progress[worker];
 	}
 	probe_end();
-	probe_report("first_resident", progress[0].resident);
-	probe_report("slowest_touches", least_at_first_finish);
+	if (limited_size)
+		probe_report("limited_resident", resident);
 }
 
 int main(int argc, char **argv)
@@ -164,7 +189,6 @@ int main(int argc, char **argv)
 		use_and_close(path);
 	if (sleeper_size)
 		sleeper = start_sleeper(&wake);
-	sleep((unsigned)delay);
 	run_workers();
 	if (sleeper) {
 		close(wake);

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #define WRITE_BYTES ((size_t)64 * 1024)
+#define HEAD_START_BYTES (8 * STRESS_MIB)
 #define READ_FILE_PAGES 1024
 #define SCATTER_STRIDE 389 /* odd, so no page is read twice; long, so none is read ahead */
 
@@ -21,7 +22,8 @@ static const struct stress_option options[] = {
 	{0},
 };
 
-static _Noreturn void flood(int file)
+/* Closing `under_way` tells the reader that the flood has had time to build up. */
+static _Noreturn void flood(int file, int under_way)
 {
 	static uint64_t buffer[WRITE_BYTES / sizeof(uint64_t)];
 
@@ -29,7 +31,27 @@ static _Noreturn void flood(int file)
 	     offset = offset + WRITE_BYTES < size ? offset + WRITE_BYTES : 0) {
 		if (pwrite(file, buffer, WRITE_BYTES, (off_t)offset) != (ssize_t)WRITE_BYTES)
 			err(1, "write");
+		if (offset == HEAD_START_BYTES && under_way >= 0) {
+			close(under_way);
+			under_way = -1;
+		}
 	}
+}
+
+static pid_t start_flood(int file)
+{
+	int under_way[2];
+	char byte;
+
+	if (pipe(under_way) < 0)
+		err(1, "pipe");
+	pid_t writer = probe_fork();
+	if (writer == 0)
+		flood(file, under_way[1]);
+	close(under_way[1]);
+	if (read(under_way[0], &byte, 1) < 0)
+		err(1, "pipe");
+	return writer;
 }
 
 /* Read and check one page, and return how long that took. */
@@ -61,16 +83,16 @@ int main(int argc, char **argv)
 		     options);
 	if (reads == 0 || reads > READ_FILE_PAGES)
 		errx(2, "--reads must be from 1 to %d", READ_FILE_PAGES);
+	if (size <= HEAD_START_BYTES)
+		errx(2, "--size must be over %d MiB", (int)(HEAD_START_BYTES / STRESS_MIB));
 
 	const char *path = stress_file ? stress_file : "/tmp/flood";
 	int input = pattern_create_temporary(path, (uint64_t)READ_FILE_PAGES * STRESS_PAGE_SIZE);
 	int output = pattern_create_temporary(path, 0);
 
 	pattern_evict(input);
+	pid_t writer = start_flood(output);
 	probe_begin();
-	pid_t writer = probe_fork();
-	if (writer == 0)
-		flood(output);
 	for (uint64_t i = 0; i < reads; i++) {
 		waits[i] = timed_read(input, (i + 1) * SCATTER_STRIDE % READ_FILE_PAGES);
 		stress_progress("reading", i + 1, reads);

@@ -10,6 +10,7 @@ import fnmatch
 import inspect
 import os
 import re
+import signal
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
@@ -187,7 +188,10 @@ def compare(arguments: argparse.Namespace) -> int:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the disks are removed
     try:
         sys.exit(compare(parse_arguments()))
     except TidemarkError as failure:
         sys.exit(f"bench: {failure}")
+    except KeyboardInterrupt:
+        sys.exit("bench: interrupted; Linux's results so far are cached")

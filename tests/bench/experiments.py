@@ -148,11 +148,11 @@ WRITING = [
                                                     + run.disk("root").write_requests)),
                at_most=1024 / 28),
     Experiment("Bound on dirty data, `write()`", "mm/writeback.c", "dirty_percent=0",
-               "write_throttles", "stream --pause --size 24M --write --backward", DIRTY_PEAK,
-               at_most=0.4 * 32 * 256),
+               "write_throttles", "stream --pause --size 12M --write --backward", DIRTY_PEAK,
+               at_most=32 * 256 / 4, options="dirty_percent=25"),
     Experiment("Bound on dirty data, faults", "mm/file_write.c", "fault_throttle=0",
-               "fault_throttles", "stream --pause --size 24M --write --map", DIRTY_PEAK,
-               at_most=0.4 * 32 * 256),
+               "fault_throttles", "stream --pause --size 12M --write --map", DIRTY_PEAK,
+               at_most=32 * 256 / 4, options="dirty_percent=25"),
     Experiment("Update thread", "mm/writeback.c", "update_seconds=0", "update_pages",
                "stream --pause --size 1M --write --linger 3",
                Figure("of 256 pages written unasked", lambda run: run.disk("root").pages_written),
@@ -161,7 +161,7 @@ WRITING = [
                "stream --pause --size 8M --write --backward",
                counted("running_write_peak", "pages being written at most"), at_most=512,
                machine=SLOW_DISK),
-    Experiment("Reads ahead of writes", "drivers/disk.c", "disk_sort=0", "disk_reads_first",
+    Experiment("Reads ahead of writes", "drivers/disk_queue.c", "disk_sort=0", "disk_reads_first",
                "flood --pause --reads 20",
                Figure("writes a read", lambda run: (run.disk("root").write_requests
                                                     / run.disk("root").read_requests)),
@@ -174,6 +174,10 @@ WRITING = [
 ]
 
 LOAD = [
+    Experiment("Background aging", "mm/aging.c", "background_aging=0", "background_scans",
+               "stream --size 2M --cached --linger 2",
+               counted("pages_scanned", "pages examined with memory to spare"), at_least=1,
+               options="policy=freebsd"),
     Experiment("Idle processes swapped out", "mm/load.c", "idle_swap_seconds=0", "idle_swapouts",
                "crowd --pause --workers 1 --size 10M --touches 20000 --sleeper 8M --delay 2",
                SWAP_READ, at_most=1000, options="policy=freebsd idle_swap_seconds=1",
@@ -183,8 +187,8 @@ LOAD = [
                "crowd --pause --workers 1 --size 10M --touches 20000 --orphan 8M",
                SWAP_WRITTEN, at_most=200, options="policy=freebsd", machine={"memory": 16 * MIB}),
     Experiment("`RLIMIT_RSS` under heavy load", "mm/load.c", "rss_enforce=0", "rss_trimmed",
-               "crowd --pause --workers 2 --size 12M --touches 6000 --limit 2M",
-               counted("first_resident", "pages held against a limit of 512"), at_most=1024,
+               "crowd --pause --workers 1 --size 16M --touches 6000 --limited 4M",
+               counted("limited_resident", "pages held against a limit of 256"), at_most=512,
                options="load_control=0", machine={"memory": 16 * MIB}),
     Experiment("Load control", "mm/load.c", "load_control=0", "thrash_holds",
                "crowd --pause --workers 4 --size 8M --touches 15000", SWAP_READ, at_most=20000,
@@ -194,6 +198,13 @@ LOAD = [
 PLACEMENT = [
     Experiment("Page colouring", "mm/frame.c", "colours=0", "colour_hits", "colours",
                counted("conflicts", "conflicts in 512 pages"), at_most=5),
+    Experiment("Pre-zeroing", "mm/frame.c", "prezero=0", "zero_fills_prezeroed",
+               "crowd --workers 1 --size 1M --touches 1 --delay 1",
+               Figure("pages zeroed in a fault",
+                      lambda run: run["zero_fills"] - run["zero_fills_prezeroed"]), at_most=64),
+    Experiment("Collapsing shadow objects", "mm/shadow.c", "shadow_collapse=0", "shadow_collapses",
+               "forks --size 256K --children 1 --rounds 30",
+               counted("shadow_depth_max", "objects in the longest chain"), at_most=4),
 ]
 
 GROUPS = {"reading": READING, "writing": WRITING, "load": LOAD, "placement": PLACEMENT}

@@ -1,0 +1,94 @@
+"""Each mechanism has its effect, and loses it when its tunable turns it off.
+
+Requests and pages are counted by QEMU wherever the effect is on a disk.
+"""
+
+import re
+
+import pytest
+
+from bench.experiments import GROUPS, HOT_PAGES, Run
+from conftest import TIMEOUT_SCALE
+from tidemarklib.host import MIB, PROJECT
+
+EXPERIMENTS = [experiment for group in GROUPS.values() for experiment in group]
+
+
+def name_of(experiment):
+    return "-".join(re.findall(r"\w+", experiment.title.lower()))
+
+
+@pytest.fixture
+def stress(boot):
+    def run(command, **setup):
+        return Run(boot(*command.split(), "--pause", "--quiet", "--counters", **setup))
+
+    return run
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS, ids=name_of)
+def test_effect_comes_and_goes_with_the_tunable(experiment):
+    assert (PROJECT / experiment.source).is_file()
+    bounds = f"{experiment.figure.unit}; limits {experiment.at_least} to {experiment.at_most}"
+    on = experiment.run(enabled=True, timeout=120 * TIMEOUT_SCALE)
+    assert experiment.holds(on), f"on: {experiment.figure.of(on)} {bounds}"
+    assert on[experiment.counter] > 0
+    off = experiment.run(enabled=False, timeout=120 * TIMEOUT_SCALE)
+    assert not experiment.holds(off), f"off: {experiment.figure.of(off)} {bounds}"
+
+
+def test_a_written_stream_goes_out_once_in_large_requests(stress):
+    root = stress("stream --size 40M --write").disk("root")
+    assert root.pages_written / root.write_requests >= 28
+    assert 40 * 256 <= root.pages_written <= 41 * 256
+
+
+def test_wholly_overwritten_pages_are_not_read(stress):
+    root = stress("stream --size 4M --rewrite --piece 1000").disk("root")
+    assert root.pages_read <= 4  # the last page is only partly rewritten
+
+
+@pytest.mark.parametrize("how", ["", "--write", "--map"])
+def test_a_stream_spares_a_hot_set_in_use_and_makes_no_load(stress, how):
+    run = stress(f"stream --size 128M --hot 24M --piece 65536 --ratio 8 {how}")
+    assert run.disk("swap").pages_read < HOT_PAGES / 100
+    assert run.disk("swap").pages_written < HOT_PAGES / 100
+    assert run["load"] == 0
+
+
+def test_guesses_are_counted_as_used_or_wasted(stress):
+    ordered = stress("stream --size 24M", memory=16 * MIB)
+    assert ordered["ahead_used"] > 0.95 * ordered["ahead_pages"] > 0
+    scattered = stress("stream --size 24M --map --random 1000", memory=16 * MIB,
+                       options={"read_around_adapt": 0})
+    assert scattered["ahead_wasted"] > scattered["ahead_used"] > 0
+
+
+def test_prefaulting_reads_nothing(stress):
+    run = stress("stream --size 1M --map --cached")
+    assert run["prefaults"] > 0
+    assert run.disk("root").read_requests == 0
+
+
+def test_exec_maps_resident_pages_at_once(boot):
+    def faults(prefault):
+        script = "for i in 1 2 3 4 5 6 7 8; do /bin/true; done; cat /proc/vmstat"
+        result = boot("busybox", "sh", "-c", script, options={"prefault": prefault})
+        return result.counters["pgfault"]
+
+    assert faults(16) < 0.75 * faults(0)
+
+
+def test_rss_limit_is_not_enforced_without_load(stress):
+    run = stress("crowd --workers 1 --size 4M --touches 20000 --limited 4M")
+    assert run["limited_resident"] == 4 * 256
+    assert run["rss_trimmed"] == 0
+
+
+def test_held_processes_take_turns_and_lose_their_page_tables(stress):
+    """No worker ends before all have done their share, so starving one would hang the run."""
+    run = stress("crowd --workers 3 --size 6M --touches 5000 --together", memory=12 * MIB,
+                 options={"hold_seconds": 1})
+    assert run["thrash_holds"] >= 2
+    assert run["thrash_releases"] == run["thrash_holds"]
+    assert run["page_tables_dropped"] > 0
