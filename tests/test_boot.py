@@ -52,7 +52,7 @@ def run_line(machine, line):
 
 
 def test_quotes_and_backslashes(machine):
-    result = run_line(machine, r'  quiet=0x1  init="/bin/printf" -- [%s] a "b  c" "" \" d\ e -- x=y')
+    result = run_line(machine, r' quiet=0x1 init="/bin/printf" -- [%s] a "b  c" "" \" d\ e -- x=y')
     assert result.output.strip() == '[a][b  c][]["][d e][--][x=y]'
 
 

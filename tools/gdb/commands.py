@@ -18,6 +18,7 @@ sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
 
 import describe  # noqa: E402
 import kernel_memory as kernel  # noqa: E402
+import unwind  # noqa: E402
 from follow import Follower  # noqa: E402
 from kernel_memory import number, variable  # noqa: E402
 
@@ -39,7 +40,14 @@ in the running process, or in the one whose PID follows it."""
         super().__init__("vm", gdb.COMMAND_USER, gdb.COMPLETE_COMMAND, prefix=True)
 
 
+def explain_power_off(event: gdb.StopEvent) -> None:
+    if getattr(event, "stop_signal", None) == "SIGQUIT":
+        print("That is how QEMU says that the machine has powered off. Type `quit`.")
+
+
 Prefix()
+unwind.register()
+gdb.events.stop.connect(explain_power_off)
 
 
 def command(function: Callable[..., None]) -> None:
