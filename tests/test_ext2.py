@@ -37,7 +37,8 @@ def reformat(image, *options):
 
 
 @pytest.mark.parametrize("program", ["fs_data", "fs_names"])
-@pytest.mark.parametrize("block_size, options", [(1024, {}), (2048, {}), (4096, {"force_yield": 1})])
+@pytest.mark.parametrize("block_size, options",
+                         [(1024, {}), (2048, {}), (4096, {"force_yield": 1})])
 def test_the_disk_is_clean_after_every_kind_of_call(boot, program, block_size, options):
     result = boot(BUILD / "guest" / program, block_size=block_size, root_size=32 * MIB,
                   options=options)
@@ -85,7 +86,8 @@ def test_an_indexed_directory_can_be_changed(machine):
 def test_attribute_blocks_go_with_their_files(machine):
     prepared, root = shell(machine, "cat /link; rm /link /file", files={"/file": b"text"})
     images.debugfs(root, "symlink link file",
-                   *(f"ea_set {name} user.big {'x' * 500}" for name in ("file", "link")), write=True)
+                   *(f"ea_set {name} user.big {'x' * 500}" for name in ("file", "link")),
+                   write=True)
     assert "File ACL: 0" not in images.debugfs(root, "stat file", "stat link")
     assert run(prepared).output == "text"
     assert_clean(root)
@@ -120,7 +122,8 @@ def test_reading_changes_nothing(machine):
 
 
 def test_a_power_cut_is_reported_until_the_disk_is_checked(machine):
-    prepared, root = shell(machine, "test -e /x && exec rm /bin/ls; echo > /x; sync; echo on; read x")
+    prepared, root = shell(machine, "test -e /x && exec rm /bin/ls;"
+                           "echo > /x; sync; echo on; read x")
     with Qemu(prepared, 60 * TIMEOUT_SCALE) as qemu:
         qemu.expect("on")
         qemu.power_off()

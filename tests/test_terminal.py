@@ -42,7 +42,8 @@ def test_keys_interrupt_and_stop_the_foreground_job(terminal):
     qemu.type(b"\x1a")
     qemu.expect("Stopped")
     qemu.type(b"kill -9 %1; cat &\n")
-    qemu.type(b"until jobs > /jobs; grep -q 'tty input' /jobs; do :; done; echo $((7*8)); fg %cat\n")
+    qemu.type(b"until jobs > /jobs; grep -q 'tty input' /jobs; do :; done;"
+              b"echo $((7*8)); fg %cat\n")
     qemu.expect(r"56\r\n")
     qemu.type(b"echoed\n")
     qemu.expect(r"echoed\r\nechoed\r\n")

@@ -33,11 +33,11 @@ static inline struct file *file_hold(struct file *file)
 void file_release(struct file *file);
 /* Open an inode; the file takes a reference of its own. */
 int file_open_inode(struct inode *inode, unsigned flags, struct file **opened);
-/* openat(), with `path` in kernel memory. */
-int file_open(int directory, const char *path, unsigned flags, unsigned mode, struct file **opened);
+/* openat(), with the path's `text` in kernel memory. */
+int file_open(int directory, const char *text, unsigned flags, unsigned mode, struct file **opened);
 /* Open a program: a disk file with an execute bit, or -EACCES. Its pages are
  * file->inode->object. Until the file is released, writers get -ETXTBSY. */
-int file_open_executable(int directory, const char *path, struct file **opened);
+int file_open_executable(int directory, const char *text, struct file **opened);
 
 /* Transfer at io->position. The bytes done, or an error if none were. */
 long file_read(struct file *file, struct io *io);

@@ -66,7 +66,7 @@ static int scan_next(struct scan *scan)
 			return 0;
 		int error = ext2_get_block(scan->directory, scan->block, false, &page);
 
-		if (error)
+		if (error < 0)
 			return error;
 		*scan = (struct scan){scan->directory, scan->block, scan->blocks_left - 1,
 				      .page = page};

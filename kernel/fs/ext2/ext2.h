@@ -12,6 +12,7 @@
 
 #include "kernel/fs/ext2/format.h"
 #include "kernel/fs/file.h"
+#include "lib/errno.h"
 #include "mm/file.h"
 
 /* Descriptors stay in memory. This many blocks of them describe 128 GiB or more. */
@@ -70,12 +71,18 @@ int ext2_begin_change(void);
 int ext2_sync_metadata(void);
 /* None of the rest sleeps. */
 void ext2_statfs(struct statfs *statfs);
-/* Report an impossible value, and return -EIO. */
-int ext2_damage(const char *what, uint64_t value);
+void ext2_report_damage(const char *what, uint64_t value);
 struct ext2_group *ext2_group(uint32_t group);
 void ext2_group_dirty(uint32_t group);
 /* May a file own this block? Not if it is off the disk, or part of a group's own structures. */
 bool ext2_block_is_valid(uint32_t block);
+
+/* Report an impossible value, and give the error for it. */
+static inline int ext2_damage(const char *what, uint64_t value)
+{
+	ext2_report_damage(what, value);
+	return -EIO;
+}
 
 /* allocate.c. The caller holds allocation_lock for blocks, and needs no lock for inodes. */
 
@@ -139,7 +146,7 @@ int ext2_entry_add(struct ext2_inode *directory, const char *name, const struct 
 int ext2_entry_change(struct ext2_inode *directory, const char *name, const struct inode *inode);
 /* 0 or -ENOTEMPTY. */
 int ext2_directory_check_empty(struct ext2_inode *directory);
-int ext2_read_directory(struct inode *directory, uint64_t *position, struct directory_entry *entry);
+int ext2_read_directory(struct inode *generic, uint64_t *position, struct directory_entry *entry);
 
 /* names.c and data.c */
 

@@ -40,7 +40,7 @@ static const char *const feature_names[EXT2_FEATURE_SETS][FEATURE_BITS] = {
 };
 /* clang-format on */
 
-int ext2_damage(const char *what, uint64_t value)
+void ext2_report_damage(const char *what, uint64_t value)
 {
 	static unsigned reports;
 
@@ -50,7 +50,6 @@ int ext2_damage(const char *what, uint64_t value)
 		kprintf("%s: damaged ext2: %s (%lu); repair it with e2fsck\n", ext2.disk->name,
 			what, value);
 	}
-	return -EIO;
 }
 
 static uint32_t groups_per_block(void)
