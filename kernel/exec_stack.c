@@ -63,9 +63,9 @@ struct chunk {
 
 static struct chunk *chunk_with_room(struct arguments *arguments)
 {
-	struct chunk *chunk = list_last(&arguments->chunks, struct chunk, link);
+	struct chunk *chunk = CONTAINER_OF(arguments->chunks.prev, struct chunk, link);
 
-	if (chunk && chunk->used < CHUNK_CAPACITY)
+	if (!list_is_empty(&arguments->chunks) && chunk->used < CHUNK_CAPACITY)
 		return chunk;
 	chunk = kmalloc(PAGE_SIZE);
 	if (chunk)

@@ -26,9 +26,6 @@
 #define MAP_FIXED_NOREPLACE 0x100000U
 #define MAP_VALIDATED 0x7f973U /* all that MAP_SHARED_VALIDATE accepts */
 
-#define MREMAP_MAYMOVE 1U
-#define MREMAP_FIXED 2U
-
 #define MS_ASYNC 1U
 #define MS_INVALIDATE 2U
 #define MS_SYNC 4U
@@ -236,25 +233,16 @@ long sys_mprotect(vaddr_t start, size_t length, unsigned protection)
 
 long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags, vaddr_t target)
 {
-	if ((flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED)) || flags == MREMAP_FIXED ||
-	    !is_aligned(start) || ROUND_UP(new_length, PAGE_SIZE) == 0)
+	if (!is_aligned(start))
 		return -EINVAL;
 	if (!span_end(start, length))
 		return -EFAULT;
 	length = ROUND_UP(length, PAGE_SIZE);
 	new_length = ROUND_UP(new_length, PAGE_SIZE);
-	if (flags & MREMAP_FIXED) {
-		if (!is_aligned(target) || !span_end(target, new_length) ||
-		    (target < start + length && start < target + new_length))
-			return -EINVAL;
-		if (target < USER_START)
-			return -EPERM;
-	}
 	if (new_length > USER_END ||
 	    (new_length > length && !data_limit_allows(new_length - length)))
 		return -ENOMEM;
-	return vm_map_remap(current_thread->map, start, length, new_length, flags,
-			    flags & MREMAP_FIXED ? target : 0);
+	return vm_map_remap(current_thread->map, start, length, new_length, flags, target);
 }
 
 long sys_madvise(vaddr_t start, size_t length, int advice)

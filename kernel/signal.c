@@ -271,8 +271,7 @@ void signal_deliver(struct trap_frame *frame, long call)
 			continue;
 		}
 		if (call != NO_CALL) {
-			if ((long)frame->rax == -ERESTART_CALL &&
-			    (signal_action(self, signal)->flags & SA_RESTART))
+			if (signal_action(self, signal)->flags & SA_RESTART)
 				restart_call(frame, call);
 			else
 				frame->rax = -EINTR;

@@ -127,8 +127,8 @@ void signal_restore_mask(void);
 bool signal_take(uint64_t set, struct siginfo *info);
 /* Forget the pending signals of `set`. */
 void signal_discard(struct process *process, uint64_t set);
-/* Act on every pending signal. If `frame` is in a system call that returned one of the
- * ERESTART codes, `call` is its number; otherwise it is NO_CALL. May sleep, or exit. */
+/* Act on every pending signal. If `frame` is in a system call that returned -ERESTART_CALL,
+ * `call` is its number; otherwise it is NO_CALL. May sleep, or exit. */
 void signal_deliver(struct trap_frame *frame, long call);
 #define NO_CALL (-1)
 /* Make `frame` enter the handler for `info`. If its stack is unusable, raise SIGSEGV. */

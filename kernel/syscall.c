@@ -50,7 +50,7 @@ void syscall_dispatch(struct trap_frame *frame)
 	long result = run_call(number, frame);
 
 	frame->rax = result;
-	if (result == -ERESTART_CALL || result == -ERESTART_UNHANDLED)
+	if (result == -ERESTART_CALL)
 		signal_deliver(frame, number);
 	else if (result == -EINTR)
 		signal_deliver(frame, NO_CALL);

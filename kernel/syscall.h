@@ -4,15 +4,13 @@
  *
  * gives Linux's number, the name, and the parameters with their count. The line becomes the
  * prototype of sys_read() and its case in the dispatcher. A call returns its result or a negated
- * errno. If a signal ends its sleep it returns -EINTR, or -ERESTART_CALL to honour SA_RESTART, or
- * -ERESTART_UNHANDLED to be restarted only if no handler runs (after a stop and a continue). */
+ * errno. If a signal ends its sleep it returns -EINTR, or -ERESTART_CALL if it can simply
+ * be run again: after a stop, or a handler with SA_RESTART. */
 #ifndef KERNEL_SYSCALL_H
 #define KERNEL_SYSCALL_H
 
 #include "lib/errno.h"
 #include "lib/types.h"
-
-#define ERESTART_UNHANDLED (ERESTART_CALL + 1)
 
 #define SYSCALL(number, name, count, ...) long sys_##name(__VA_ARGS__);
 #include "kernel/fs/syscalls.def"

@@ -9,6 +9,8 @@
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/map.h"
+#include "mm/page.h"
+#include "mm/pmap.h"
 
 #define KIB_PER_PAGE (PAGE_SIZE / KIB)
 #define CONSOLE_DEVICE DEVICE_NUMBER(5, 1)
@@ -32,7 +34,7 @@ static struct sizes measure(const struct process *process)
 	const struct program *program = process->program;
 	struct sizes sizes = {0};
 
-	if (!process->map)
+	if (!program)
 		return sizes;
 	sizes.total = process->map->size / PAGE_SIZE;
 	sizes.resident = process->map->pmap.resident;
@@ -48,6 +50,17 @@ static struct sizes measure(const struct process *process)
 			sizes.data += pages;
 	}
 	return sizes;
+}
+
+/* How many of the resident pages belong to objects of this type. */
+static size_t resident_in(const struct vm_map *map, enum vm_object_type type)
+{
+	const struct vm_page *page;
+	size_t count = 0;
+
+	for (vaddr_t at = 0; map && (page = pmap_next_page(&map->pmap, &at)); at += PAGE_SIZE)
+		count += page->object->type == type;
+	return count;
 }
 
 static int parent_pid(const struct process *process)
@@ -90,7 +103,8 @@ static void show_statm(struct proc_text *text, struct process *process)
 {
 	struct sizes sizes = measure(process);
 
-	proc_printf(text, "%zu %zu 0 %zu 0 %zu 0\n", sizes.total, sizes.resident, sizes.code,
+	proc_printf(text, "%zu %zu %zu %zu 0 %zu 0\n", sizes.total, sizes.resident,
+		    sizes.resident - resident_in(process->map, VM_OBJECT_PRIVATE), sizes.code,
 		    sizes.data + sizes.stack);
 }
 
@@ -129,6 +143,9 @@ static void show_status(struct proc_text *text, struct process *process)
 		print_size(text, "VmLck", sizes.locked);
 		print_size(text, "VmHWM", MAX(process->map->peak_resident, sizes.resident));
 		print_size(text, "VmRSS", sizes.resident);
+		print_size(text, "RssAnon", resident_in(process->map, VM_OBJECT_PRIVATE));
+		print_size(text, "RssFile", resident_in(process->map, VM_OBJECT_FILE));
+		print_size(text, "RssShmem", resident_in(process->map, VM_OBJECT_SHARED));
 		print_size(text, "VmData", sizes.data);
 		print_size(text, "VmStk", sizes.stack);
 		print_size(text, "VmExe", sizes.code);

@@ -9,6 +9,7 @@
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/aging.h"
+#include "mm/page.h"
 #include "mm/stats.h"
 #include "mm/vm.h"
 
@@ -20,18 +21,39 @@ static void print_size(struct proc_text *text, const char *label, uint64_t pages
 	proc_printf(text, "%-15s %8lu kB\n", label, pages * KIB_PER_PAGE);
 }
 
+/* Sizes that only /proc wants are counted when it is read, to keep them off the fault path. */
+struct census {
+	size_t reclaimable; /* without swapping */
+	size_t swap_cached, mapped, shared;
+};
+
+static struct census take_census(void)
+{
+	struct census census = {0};
+
+	for (const struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++) {
+		if (page->queue == VM_QUEUE_FREE || page->queue >= VM_QUEUE_KERNEL || !page->object)
+			continue;
+		census.reclaimable +=
+			page->queue == VM_QUEUE_CACHE || (page->file && !page->wire_count);
+		census.swap_cached += !page->file && page->slot;
+		census.mapped += page->pte && page->object->type != VM_OBJECT_PRIVATE;
+		census.shared += page->object->type == VM_OBJECT_SHARED;
+	}
+	return census;
+}
+
 static void show_meminfo(struct proc_text *text, struct process *unused)
 {
 	const uint64_t *queue = vm_queue_length;
-	/* File pages and the cache queue can both be had without swapping, but they overlap. */
-	uint64_t reclaimable = MAX(queue[VM_QUEUE_CACHE],
-				   vm_file_pages - MIN(vm_file_pages, queue[VM_QUEUE_WIRED]));
+	struct census census = take_census();
 
 	print_size(text, "MemTotal:", vm_total_pages);
 	print_size(text, "MemFree:", queue[VM_QUEUE_FREE]);
-	print_size(text, "MemAvailable:", queue[VM_QUEUE_FREE] + reclaimable);
+	print_size(text, "MemAvailable:", queue[VM_QUEUE_FREE] + census.reclaimable);
 	print_size(text, "Buffers:", 0); /* there is only the page cache */
-	print_size(text, "Cached:", vm_file_pages);
+	print_size(text, "Cached:", vm_file_pages + census.shared);
+	print_size(text, "SwapCached:", census.swap_cached);
 	print_size(text, "Active:", queue[VM_QUEUE_ACTIVE]);
 	print_size(text, "Inactive:",
 		   queue[VM_QUEUE_INACTIVE] + queue[VM_QUEUE_LAUNDRY] + queue[VM_QUEUE_STUCK] +
@@ -42,7 +64,9 @@ static void show_meminfo(struct proc_text *text, struct process *unused)
 	print_size(text, "SwapFree:", vm_swap_total - vm_swap_used);
 	print_size(text, "Dirty:", vm_dirty_file_pages);
 	print_size(text, "Writeback:", vm_running_writes);
-	print_size(text, "AnonPages:", vm_anonymous_pages);
+	print_size(text, "AnonPages:", vm_anonymous_pages - census.shared);
+	print_size(text, "Mapped:", census.mapped);
+	print_size(text, "Shmem:", census.shared);
 	print_size(text, "SReclaimable:", 0);
 	print_size(text, "PageTables:", pmap_table_pages);
 }

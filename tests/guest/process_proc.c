@@ -75,6 +75,11 @@ TEST(status_follows_memory)
 	fill(map_anonymous(2 * MIB, MAP_PRIVATE), 2 * MIB, 1);
 	CHECK_GE(read_number("/proc/self/status", "VmSize:"), size + 2048);
 	CHECK_GE(read_number("/proc/self/status", "VmRSS:"), resident + 1024);
+	CHECK_GE(read_number("/proc/self/status", "RssAnon:"), 1024);
+	CHECK_LE(read_number("/proc/self/status", "RssShmem:"), 0);
+	fill(map_anonymous(2 * MIB, MAP_SHARED), 2 * MIB, 1);
+	CHECK_GE(read_number("/proc/self/status", "RssShmem:"), 1024);
+	CHECK_GE(read_number("/proc/meminfo", "Shmem:"), 1024);
 }
 
 HELPER(stop)
