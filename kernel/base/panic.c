@@ -113,7 +113,6 @@ static void print_backtrace(const struct call_frame *call)
 	}
 }
 
-/* gdb has a breakpoint here. */
 static __attribute__((noinline)) _Noreturn void panic_wait_for_debugger(void)
 {
 	for (;;)

@@ -82,6 +82,6 @@ def code(address: int) -> str:
         block = block.superblock
     place = gdb.find_pc_line(address)
     if not block or not place.symtab:
-        symbol = gdb.execute(f"info symbol {address}", to_string=True)
+        symbol: str = gdb.execute(f"info symbol {address}", to_string=True)
         return f"{address:#x}" if symbol.startswith("No symbol") else symbol.split()[0]
     return f"{block.function.name} at {place.symtab.filename.removeprefix('./')}:{place.line}"

@@ -19,6 +19,7 @@ from ..console import OutputCleaner
 from ..host import DEBUG_KERNEL, PROJECT, TidemarkError, find_tool
 from ..machine import Machine
 from ..qemu import Qemu
+from ..result import Outcome
 from . import run
 
 DEFAULT_PROGRAM = ["sweep", "--size", "48M"]
@@ -82,8 +83,10 @@ def _in_one_terminal(machine: Machine, directory: Path, arguments: argparse.Name
             with contextlib.suppress(TidemarkError):  # gdb's `kill` ends QEMU without a word.
                 while gdb.poll() is None and qemu.poll(_POLL_SECONDS):
                     pass
-                if gdb.poll() is None:
-                    print(f"tidemark: {qemu.wait().describe()}", flush=True)
+                if gdb.poll() is not None:
+                    qemu.power_off()
+                if (result := qemu.wait()).outcome is not Outcome.KILLED:
+                    print(f"tidemark: {result.describe()}", flush=True)
             return gdb.wait()
 
 

@@ -1,0 +1,144 @@
+"""Real gdb, in batch mode, on the debug kernel: stepping, backtraces and every `vm` command."""
+
+import os
+import re
+import subprocess
+
+import pytest
+
+from conftest import TIMEOUT_SCALE
+from tidemarklib.host import BUILD, PROJECT
+
+TIDEMARK = PROJECT / "tools/tidemark"
+DEBUGGEE = BUILD / "debuggee"
+TIMEOUT = 120 * TIMEOUT_SCALE
+VM_COMMANDS = "follow map object page queues rmap start swap symbols threads walk".split()
+
+
+def session(commands, *program, cwd=None):
+    """Run gdb commands, separated by semicolons, and return what each of them printed."""
+    commands = [command.strip() for command in commands.split(";")]
+    options = [word for command in commands for word in ("--ex", r"echo @@\n", "--ex", command)]
+    done = subprocess.run([TIDEMARK, "debug", "--batch", *options, *(program or [DEBUGGEE])],
+                          stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, cwd=cwd,
+                          stderr=subprocess.STDOUT, text=True, timeout=TIMEOUT)
+    greeting, *answers = done.stdout.split("@@\n")
+    assert "kernel_main" in greeting and "warning" not in greeting, done.stdout
+    assert "Python Exception" not in done.stdout and "Traceback" not in done.stdout, done.stdout
+    assert len(answers) == len(commands), done.stdout
+    return answers
+
+
+def functions(backtrace):
+    return re.findall(r"^#\d+ +(?:0x\w+ in )?(\w+) \(", backtrace, re.MULTILINE)
+
+
+def test_help_and_mistakes(tmp_path):
+    (tmp_path / ".gdbinit").write_text("quit\n")
+    mistakes = {"vm map": "no process is running", "vm queues": "not started", "vm start": "",
+                "vm map 99": "no process 99", "vm walk": "Usage: vm walk",
+                "vm walk 1L<<50": "not canonical", "vm page nonsense": "No symbol",
+                "vm page 0x70000000": "no range holds", "vm page frame -1": "no frame",
+                "vm queues full": "the queues are free", "vm follow &tunables": "no user address"}
+    answers = session(";".join([*mistakes, *(f"help vm {name}" for name in VM_COMMANDS)]),
+                      cwd=tmp_path)
+    for expected, answer in zip([*mistakes.values(), *(f"Usage: vm {n}" for n in VM_COMMANDS)],
+                                answers):
+        assert expected in answer
+
+
+def test_a_page_in_swap():
+    *_, swap, chain, walk, page, free = session(
+        "vm start; break after_swapping; continue; "
+        "vm swap; vm object pages; vm walk pages; vm page pages; vm queues free 2")
+    slot = re.search(r"in swap slot (\d+)", chain)[1]
+    assert re.match(r"1 of \d+ slots in use", swap) and f"slots {slot} to {slot}" in swap
+    assert "1 resident, 1 swapped" in chain
+    assert re.search(r"PML4 .* present.*PDPT .*PD .*PT +\[\d+\] = 0+  not present", walk, re.DOTALL)
+    assert f"has no frame (in swap slot {slot})" in page
+    assert len(re.findall(r"frame 0x\w+, free", free)) == 2
+
+
+def test_copy_on_write():
+    *_, queues, ranges, chain, own, parents, rmap, page, threads, kernel = session(
+        "vm start; break in_child; continue; vm queues; vm map; vm object pages; vm walk pages; "
+        "vm walk pages 1; vm rmap pages+4096; vm page pages; vm threads; vm walk &tunables")
+    sizes = {name: int(size) for name, size in re.findall(r"^(\w+) +(\d+)", queues, re.MULTILINE)}
+    assert sizes.pop("total") == sum(sizes.values()) and sizes["active"] > 0
+
+    assert ranges.startswith("process 2:") and "(file /bin/debuggee)" in ranges
+    assert re.search(r"rw- +4  object \d+ \(private\) -> object \d+ \(private\)\n", ranges)
+    front, back = re.findall(r"at offset \w+: frame (\w+)", chain)
+    assert front != back and "shadows object" in chain
+    assert f"in frame {front}" in own and re.search(r"PT .* present writable user.* dirty", own)
+    assert f"in frame {back}" in parents and re.search(r"PT .* present user", parents)
+    assert page.startswith(f"frame {front}, active") and "mapped 1" in page
+    assert sorted(re.findall(r"process (\d) at \w+: present user", rmap)) == ["1", "2"]
+
+    assert re.search(r"kpageout: asleep on \w+\n(    .*\n)*?    vm_pageout_thread at mm/", threads)
+    assert re.search(r"\(process 1\): .*\n(    .*\n)*?    user mode: ", threads)
+    assert "(process 2): running" in threads
+    assert "user" not in kernel and "no-execute" in kernel
+
+
+def test_following_a_page_to_swap_and_back():
+    answers = session("vm start; break main; continue; next; vm follow pages; break fork; "
+                      + "continue; " * 32 + "vm follow off")
+    story = "".join(answers).partition("in fork")[0]
+    states = re.findall(r"  now: (.*)", story)
+    assert "untouched: zeros; not mapped" in answers[4]
+    assert re.findall(r"  was: (.*)", story)[1:] == states[:-1]
+    remaining = iter(states)
+    for stage in ["active.*mapped writable", "inactive", "dirty.*not mapped", "busy.*swap slot",
+                  "^in swap slot", "frame.*busy", "active.*swap slot.*; mapped"]:
+        assert any(re.search(stage, state) for state in remaining), (stage, states)
+
+
+@pytest.mark.parametrize("program", ["debuggee", "debuggee-dynamic"])
+def test_backtraces_cross_into_the_program(program):
+    *_, call, _, _, fault = session(
+        "vm start; break main; continue; vm symbols; break sys_madvise; continue; backtrace; "
+        "break vm_fault if address == (long)pages; continue; backtrace", BUILD / program)
+    assert functions(call)[0] == "sys_madvise" and functions(call)[-1] == "main"
+    assert functions(fault)[-3:] == ["trap_dispatch", "touch", "main"]
+    assert "??" not in call + fault
+
+
+def test_backtraces_cross_the_c_library():
+    trace = session("vm start; break sys_writev; continue; backtrace", "sweep")[-1]
+    assert functions(trace)[-2:] == ["printf", "main"] and "??" not in trace
+
+
+def test_stepping_meets_no_interrupt_and_nothing_optimized_out():
+    answers = session("vm start; tbreak vm_fault; continue; "
+                      + "shell sleep 0.02; step; backtrace full 2; " * 40 + "backtrace")
+    steps = "".join(answers[3:])
+    assert len(set(functions(steps))) > 4 and "vm_fault_from_user" in answers[-1]
+    assert "optimized out" not in steps and "interrupt" not in steps
+
+
+@pytest.mark.parametrize("place, damage, words", [
+    ("*syscall_dispatch", "set $rsp = current_thread->stack + 8", "kernel stack overflow"),
+    ("vm_queue_move", "set var queue = 100", "undefined behaviour: index 100 is out of bounds"),
+    ("vm_queue_move", "set var page = 0", "page fault in the kernel: read at 0x"),
+])
+def test_a_kernel_bug_is_a_panic_with_a_backtrace(place, damage, words):
+    answers = session(f"vm start; tbreak {place}; continue; {damage}; continue; "
+                      "tbreak panic_wait_for_debugger; continue; backtrace")
+    assert "panic (" in answers[4] and place.lstrip("*") in functions(answers[-1])
+    assert words in "".join(answers) and place.lstrip("*") + "+0x" in "".join(answers)
+
+
+def test_two_terminals():
+    with subprocess.Popen([TIDEMARK, "debug", "--two-terminals", "-t", str(TIMEOUT), "busybox",
+                           "echo", "hello"], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                          stderr=subprocess.PIPE, text=True) as machine:
+        try:
+            starter = machine.stderr.readline().split()[-1]
+            assert os.stat(os.path.dirname(starter)).st_mode & 0o077 == 0
+            gdb = subprocess.run([starter, "-batch", "-ex", "vm start", "-ex", "vm map"],
+                                 capture_output=True, text=True, timeout=TIMEOUT)
+            assert "/bin/busybox" in gdb.stdout, gdb.stderr
+            assert machine.stdout.read() == "hello\n" and machine.wait() == 0
+        finally:
+            machine.terminate()
