@@ -10,6 +10,14 @@ extern size_t policy_list_length[POLICY_LISTS];
 /* Forget the lengths. For a policy's init(), when the lists are empty. */
 void policy_list_init(size_t frames);
 
+/* For policies that protect all but a few "cold" pages. The host's reads ahead and writes in
+ * progress take frames that policy_capacity() counts, and would leave none for cold pages. So
+ * such a policy says when it needs a victim and has no cold page, and protects fewer from then on.
+ * The allowance shrinks again with each policy_allowance_tick(). */
+extern size_t policy_allowance;
+void policy_allowance_raise(size_t protected_pages);
+void policy_allowance_tick(void);
+
 static inline void policy_list_append(struct policy_page *page, unsigned list)
 {
 	page->list = (uint8_t)list;

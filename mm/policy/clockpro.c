@@ -114,7 +114,9 @@ static void turn_hot_hand(void)
 /* How many more pages may be hot; negative if too many are. */
 static long hot_room(void)
 {
-	return (long)policy_capacity() - (long)cold_share() - (long)policy_list_length[HOT_PAGES];
+	size_t not_hot = MAX(cold_share(), policy_allowance);
+
+	return (long)policy_capacity() - (long)not_hot - (long)policy_list_length[HOT_PAGES];
 }
 
 /* Use-once insertion: the fault is itself a reference, so the page enters one state lower than
@@ -163,6 +165,8 @@ static struct policy_page *clockpro_victim(void)
 
 	if (!page)
 		page = policy_list_oldest(COLD_PAGES);
+	if (!page)
+		policy_allowance_raise(policy_list_length[HOT_PAGES]);
 	if (!page || (hot_room() < 0 && policy_list_length[HOT_PAGES] > 0)) {
 		turn_hot_hand();
 		return NULL;
@@ -207,4 +211,5 @@ const struct policy policy_clockpro = {
 	.victim = clockpro_victim,
 	.inactive_target = clockpro_inactive_target,
 	.evict = clockpro_evict,
+	.tick = policy_allowance_tick,
 };

@@ -80,7 +80,9 @@ static size_t cold_share(void)
 /* How many more pages may be hot; negative if too many are. */
 static long hot_room(void)
 {
-	return (long)policy_capacity() - (long)cold_share() - (long)policy_list_length[HOT];
+	size_t not_hot = MAX(cold_share(), policy_allowance);
+
+	return (long)policy_capacity() - (long)not_hot - (long)policy_list_length[HOT];
 }
 
 static void move_border(long nudges)
@@ -268,6 +270,8 @@ static struct policy_page *tide_victim(void)
 {
 	struct policy_page *page = next_to_go();
 
+	if (!page)
+		policy_allowance_raise(policy_list_length[HOT]);
 	if (!page || (hot_room() < 0 && policy_list_length[HOT] > 0)) {
 		age_hot_page();
 		return NULL;
@@ -309,4 +313,5 @@ const struct policy policy_tide = {
 	.victim = tide_victim,
 	.inactive_target = tide_inactive_target,
 	.evict = tide_evict,
+	.tick = policy_allowance_tick,
 };
