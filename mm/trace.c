@@ -165,8 +165,10 @@ static bool event_begin(void)
 		frames_unknown = true;
 		return false;
 	}
-	if (frames_unknown)
+	if (frames_unknown) {
+		record_sample(); /* the count of what was dropped belongs before the gap's end */
 		record_frames();
+	}
 	events_recorded++;
 	return true;
 }

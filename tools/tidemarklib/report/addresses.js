@@ -152,8 +152,17 @@ class AddressMap extends TimePlot {
   }
 
   drawAddresses() {
-    const rows = this.y.ticks(this.height / 45)
-      .filter(row => Number.isInteger(row) && row < Math.min(this.panel.rows[1], this.run.rows.length));
+    const [firstRow, endRow] = this.panel.rows, rows = [];
+    const step = Math.max(1, (endRow - firstRow) * 50 / this.height);
+    const roundness = row => {
+      const {address, offset} = this.run.rows[row], page = offset ?? address / PAGE_SIZE;
+      return (page & -page) >>> 0;
+    };
+    // Label the roundest address near each of some evenly spaced rows.
+    for (let start = firstRow + step / 6; start < Math.min(endRow, this.run.rows.length); start += step) {
+      const near = d3.range(Math.floor(start), Math.min(start + step * 2 / 3, endRow));
+      rows.push(near.reduce((best, row) => roundness(row) > roundness(best) ? row : best));
+    }
     this.yAxis.call(d3.svg.axis().scale(this.y).orient("left").outerTickSize(0).innerTickSize(3)
       .tickValues(rows.map(row => row + 0.5)).tickFormat(row => this.run.placeName(row - 0.5)));
     this.yAxis.style("font-size", "12px");

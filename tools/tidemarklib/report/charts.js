@@ -3,19 +3,25 @@
 
 const QUEUE_NAMES = [...STATES.keys()].filter(name => name !== "evicted");
 const gaugeOfQueue = name => name === "free" ? "nr_free_pages" : `nr_${name}`;
+const SMALL_QUEUES = ["inactive", "laundry", "stuck", "transit", "ahead", "cache"];
 
 class QueueChart extends TimePlot {
+  layers(names) {
+    const times = this.steps(1);
+    return d3.layout.stack()(names.map(name => times.map(
+      time => ({x: time, y: this.run.gauge(gaugeOfQueue(name), time) / PAGES_PER_MIB}))));
+  }
+
   draw() {
     this.clear();
-    this.y.domain([0, d3.max(report.panels, ({run}) => run.sampled("nr_total_pages")) / PAGES_PER_MIB]);
+    const names = report.magnified ? SMALL_QUEUES : QUEUE_NAMES;
+    const tops = report.panels.flatMap(panel => panel.queues.layers(names).at(-1));
+    this.y.domain([0, d3.max(tops, d => d.y0 + d.y) || 1]);
     this.drawScale(null);
-    const times = this.steps(1);
-    if (times.length === 0) return;
-    const layers = d3.layout.stack()(QUEUE_NAMES.map(name => times.map(
-      time => ({x: time, y: this.run.gauge(gaugeOfQueue(name), time) / PAGES_PER_MIB}))));
-    const area = d3.svg.area().x(d => this.x(d.x)).y0(d => this.y(d.y0)).y1(d => this.y(d.y0 + d.y));
-    this.marks.selectAll("path").data(layers).enter().append("path")
-      .attr({d: area, fill: (_, i) => stateColour(QUEUE_NAMES[i])});
+    const area = d3.svg.area().x(d => this.x(d.x))
+      .y0(d => this.y(d.y0)).y1(d => this.y(d.y0 + d.y));
+    this.marks.selectAll("path").data(this.layers(names)).enter().append("path")
+      .attr({d: area, fill: (_, i) => stateColour(names[i])});
   }
 
   describe(time) {

@@ -8,7 +8,7 @@ const weightColour = d3.scale.sqrt().domain([0, WEIGHT_MAX / 8, WEIGHT_MAX]).cla
   .range(["#fde9a9", "#ee7733", "#4a0c4e"]);
 
 class FrameMap {
-  static HEIGHT = 250;
+  static HEIGHT = 320;
 
   constructor(parent, panel) {
     const {left, right} = TimePlot.MARGIN, frames = panel.run.frameCount;

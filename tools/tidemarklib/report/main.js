@@ -5,7 +5,7 @@ const PLAY_SECONDS = 20;  // to cross the window once
 
 // `now` and `window` are fractions of a panel's span, so that they suit runs of any length.
 const report = {panels: [], now: 0.5, window: [0, 1], sameScale: true, colouring: "queue",
-                playing: false};
+                magnified: false, playing: false};
 
 // One run's column of the page.
 class Panel {
@@ -48,6 +48,7 @@ class Panel {
     if (page === NONE) return;
     this.chosenPage = page;
     this.chosenRow = row;
+    d3.select("#life").classed("docked", true);
     this.addresses.markChosen();
     this.frames.draw();
     this.story.draw();
@@ -74,12 +75,15 @@ class Panel {
   }
 }
 
-// The page with the most trips to and from disk makes the best first story.
+// The first story is of a page with the most trips to and from disk; if possible an anonymous
+// one, since the files that a run reads are often only its program and the disk's metadata.
 function busiestPage(run) {
   const trips = new Int32Array(run.pages.length);
   for (let event = 0; event < run.count; event++)
     if (run.type[event] === TRANSFER && run.page[event] !== NONE) trips[run.page[event]]++;
-  return trips.indexOf(d3.max(trips));
+  const anonymous = trips.map((count, page) => run.pages[page].file ? 0 : count);
+  const counts = d3.max(anonymous) > 0 ? anonymous : trips;
+  return counts.lastIndexOf(d3.max(counts));
 }
 
 function setTime(fraction) {
@@ -193,6 +197,11 @@ function connectControls(runs) {
     drawLegend(d3.select("#frame-legend"), frameLegend(runs));
     setTime(report.now);
   });
+  d3.select("#magnify").on("change", function () {
+    report.magnified = this.checked;
+    for (const panel of report.panels) panel.queues.draw();
+  });
+  d3.select("#undock").on("click", () => d3.select("#life").classed("docked", false));
   let resizing;
   addEventListener("resize", () => {
     clearTimeout(resizing);

@@ -120,12 +120,8 @@ class Run {
     if (!series) return void this.damaged++;
     series.samples.push(this.sampleTimes.length);
     series.values.push(value);
-    if (this.statistics[index] === "trace_dropped" && this.gaps.at(-1)?.[1] !== Infinity) {
-      // A count that arrives just after a snapshot belongs to the gap that the snapshot closed.
-      const last = this.count - 1;
-      if (this.type[last] !== FRAME || this.gaps.length === 0 && this.time[last] < this.duration)
-        this.gaps.push([this.time[last] ?? 0, Infinity]);
-    }
+    if (this.statistics[index] === "trace_dropped" && this.gaps.at(-1)?.[1] !== Infinity)
+      this.gaps.push([this.time[this.count - 1] ?? 0, Infinity]);
   }
 
   readPage(chunk, i, type) {
@@ -137,7 +133,7 @@ class Run {
     if (type === FRAME && this.gaps.at(-1)?.[1] === Infinity) this.gaps.at(-1)[1] = this.duration;
 
     if (object) this.identify(frame, object, chunk.field(i, 16, 8), flags, type === FRAME);
-    else if (type === FRAME || this.holdsNoPage[this.frameQueue[frame]]) this.vacate(frame, FREED);
+    else if (type === FRAME || this.holdsNoPage[this.frameQueue[frame]]) this.vacate(frame);
 
     const at = this.add(type, frame, type === EVICT ? this.EVICTED : this.frameQueue[frame]);
     this.detail[at] = detail;
@@ -162,8 +158,8 @@ class Run {
     return at;
   }
 
-  vacate(frame, type) {
-    if (this.framePage[frame] !== NONE) this.add(type, frame, type === FREED ? this.GONE : this.EVICTED);
+  vacate(frame) {
+    if (this.framePage[frame] !== NONE) this.add(FREED, frame, this.GONE);
     this.framePage[frame] = NONE;
   }
 
@@ -178,7 +174,7 @@ class Run {
       Object.assign(known, {object, offset});
       return;
     }
-    this.vacate(frame, FREED);
+    this.vacate(frame);
     this.framePage[frame] = this.pageByName.get(object, offset) ?? this.pageByName.set(
       object, offset, this.pages.push({object, offset, file: !!(flags & FILE), row: null}) - 1);
   }

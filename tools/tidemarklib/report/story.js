@@ -2,11 +2,11 @@
 "use strict";
 
 const FAULT_WORDS = [
-  "Minor fault: found in memory, and mapped",
-  "Major fault: waited for the disk, then mapped",
-  "Fault: filled with zeros, and mapped",
-  "Write fault: copied from a shared page, and mapped",
-  "Mapped beside a neighbour, with no fault of its own",
+  "Minor fault: found in memory",
+  "Major fault: waited for the disk",
+  "Fault: filled with zeros",
+  "Write fault: copied from a shared page",
+  "Mapped ahead, without a fault",
 ];
 
 function moveInWords(from, to) {
@@ -16,7 +16,7 @@ function moveInWords(from, to) {
   if (to === "inactive") return from === "active" ? "Deactivated" : "Put on the inactive queue";
   if (to === "transit") return from === "laundry" ? "Taken for laundering" : "Taken off its queue";
   return {laundry: "Found dirty: waits to be written", stuck: "Dirty, and swap is full",
-          cache: "Clean: unmapped, and its frame offered for reuse", wired: "Locked by mlock",
+          cache: "Clean, so unmapped and cached", wired: "Locked by mlock",
           ahead: "Arrived; waits for its first use"}[to] ?? `Moved to ${to}`;
 }
 
@@ -33,7 +33,7 @@ function eventInWords(run, event, previous) {
   case QUEUE: return moveInWords(run.states[run.state[previous]], run.states[detail]);
   case TRANSFER: return `${detail ? "Written to" : "Read from"} ${disk}, ` +
                         (run.extra[event] > 1 ? `in a cluster of ${run.extra[event]} pages` : "alone");
-  case EVICT: return "Evicted: its frame goes to another page";
+  case EVICT: return "Evicted: its frame is reused";
   case FREED: return "Thrown away, and its frame freed";
   default: return "Found here when recording began or resumed";
   }
