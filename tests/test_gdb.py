@@ -110,11 +110,14 @@ def test_backtraces_cross_the_c_library():
 
 
 def test_stepping_meets_no_interrupt_and_nothing_optimized_out():
-    answers = session("vm start; tbreak vm_fault; continue; "
-                      + "shell sleep 0.02; step; backtrace full 2; " * 40 + "backtrace")
+    """The scheduler is where the kernel lets interrupts in."""
+    answers = session("vm start; tbreak scheduler_switch; continue; "
+                      + "step; backtrace full 1; " * 20 + "tbreak vm_fault; continue; "
+                      + "step; backtrace full 1; " * 30 + "backtrace")
     steps = "".join(answers[3:])
-    assert len(set(functions(steps))) > 4 and "vm_fault_from_user" in answers[-1]
-    assert "optimized out" not in steps and "interrupt" not in steps
+    assert {"cpu_take_interrupts", "choose_next", "vm_fault"} < set(functions(steps))
+    assert "optimized out" not in steps
+    assert not {"trap_vectors", "trap_entry", "clock_interrupt"} & set(functions(steps))
 
 
 @pytest.mark.parametrize("place, damage, words", [

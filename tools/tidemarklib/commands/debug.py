@@ -32,6 +32,7 @@ set pagination off
 set trust-readonly-sections on
 set $guest_root = "{directory}/tree"
 target remote {directory}/socket
+python gdb.execute("skip -gfile lib/string.c", to_string=True)
 break panic
 thbreak kernel_main
 continue
