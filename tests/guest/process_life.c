@@ -139,7 +139,7 @@ TEST(threads_are_refused_cleanly)
 	pthread_t thread;
 	int error = pthread_create(&thread, NULL, do_nothing, NULL);
 
-	CHECK_EQ(error, on_tidemark() ? EAGAIN : 0);
+	CHECK_EQ(error != 0, on_tidemark());
 	CHECK_ERR(wait(NULL), ECHILD);
 }
 

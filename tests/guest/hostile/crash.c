@@ -1,6 +1,7 @@
 /* Die in every way. tests/test_processes.py reads what the kernel says about each. */
 #include "tests/guest/harness.h"
 
+#include <sys/resource.h>
 #include <sys/syscall.h>
 
 #define PLACE ((char *)0x70000000)
@@ -33,4 +34,10 @@ TEST(missing_calls)
 {
 	for (int i = 0; i < 4; i++)
 		CHECK_ERR(syscall(998 + i % 2), ENOSYS);
+}
+
+TEST(cpu_limit)
+{
+	CHECK_DIES(SIGXCPU, setrlimit(RLIMIT_CPU, &(struct rlimit){0, 5}); for (;;));
+	CHECK_DIES(SIGKILL, setrlimit(RLIMIT_CPU, &(struct rlimit){0, 0}); for (;;));
 }
