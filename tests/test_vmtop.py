@@ -51,7 +51,7 @@ def test_the_screen_answers_keys_while_the_machine_thrashes(machine):
         assert re.search(r"wired 0\.[1-9]M", lines[3])
         qemu.type(b"2")
         await_screen(qemu, lambda text, cells: "by weight" in text and not cells["A"]
-                     and sum(cells[digit] for digit in "012345") > 100)
+                     and sum(cells[glyph] for glyph in "_:+*#@") > 100)
         qemu.type(b"3")
         await_screen(qemu, lambda text, cells: (owner := re.search(r"unmapped (\d) sweep", text))
                      and cells[owner[1]] > 300)

@@ -128,7 +128,9 @@ def load(path: Path) -> Trace:
         trace.complete |= Type.END in types
         for at in _positions(types, Type.TEXT):
             text += _TEXT.unpack_from(chunk, at)[1].rstrip(b"\0")
-        values.update(_STATISTIC.unpack_from(chunk, at) for at in _positions(types, Type.STATISTIC))
+        for at in _positions(types, Type.STATISTIC):
+            index, number = _STATISTIC.unpack_from(chunk, at)
+            values[index] = number
     for line in text.decode(errors="replace").split("\n")[:-1]:
         kind, _, value = line.partition(" ")
         trace.lines.setdefault(kind, []).append(value)

@@ -51,7 +51,7 @@ struct view {
 	enum colouring colouring;
 	int zoom;     /* each step halves the frames to a cell */
 	long top_row; /* of the map, when zoomed in */
-	size_t frames_per_row;
+	size_t cells; /* into which all of memory is divided */
 	bool paused;
 	const char *message; /* a line for the foot of the screen, or NULL */
 	int message_length;

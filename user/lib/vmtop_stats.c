@@ -111,6 +111,8 @@ void stats_print_line(void)
 	static unsigned lines;
 	const int queues = 5, rates = 5; /* the first of each, as many as fit 80 columns */
 
+	if (isatty(STDOUT_FILENO))
+		fputs("\r\033[K", stdout); /* a workload's progress line may be there */
 	if (lines++ % LINES_PER_HEADING == 0) {
 		puts("------------------pages------------------ ------------a second-------------");
 		puts("active  inact laundry  cache   free  swap faults major   read  write   scan "

@@ -25,8 +25,9 @@ enum layout {
 	QUEUE_WIDTH = 16,
 };
 
-#define OWNERS_MAX 64 /* processes that the legend chooses from */
-#define BATCH 1024    /* frames read at once */
+#define GOLDEN_RATIO_32 2654435761U /* multiplying by it scatters consecutive numbers */
+#define OWNERS_MAX 64               /* processes that the legend chooses from */
+#define BATCH 1024                  /* frames read at once */
 
 const char *const colouring_names[COLOURINGS] = {"queue", "weight", "owner"};
 
@@ -69,7 +70,7 @@ static struct cell weight_tile(int weight)
 
 	while (weight < weight_classes[class].least)
 		class --;
-	return tile((char)('0' + class), weight_classes[class].colour);
+	return tile("_:+*#@"[class], weight_classes[class].colour);
 }
 
 /* As in WeensyOS, a process's cells show the last digit of its pid. */
@@ -113,52 +114,59 @@ static void count_owner(const struct proc_frame *frame)
 
 /* A cell that stands for several frames shows one of them. Showing the commonest kind would
  * hide the small queues; and the choice is irregular, since page colouring is regular. */
-static size_t frame_of_cell(size_t cell, size_t frames_per_cell)
+static size_t frame_of_cell(size_t cell, size_t cells)
 {
-	uint32_t scattered = (uint32_t)cell * 2654435761U;
+	size_t first = cell * frame_count / cells, end = (cell + 1) * frame_count / cells;
+	uint32_t scattered = (uint32_t)cell * GOLDEN_RATIO_32;
 
-	return cell * frames_per_cell + (scattered >> 16) % frames_per_cell;
+	return first + (scattered >> 16) % (end - first);
 }
 
-/* Returns how many frames a cell stands for. */
-static size_t draw_map(struct view *view)
+/* Bring the zoom and the scrolling within their limits, and divide memory into cells. */
+static void fit_view(struct view *view, size_t rows, size_t columns)
+{
+	while (view->zoom > 0 && rows * columns << (view->zoom - 1) >= frame_count)
+		view->zoom--;
+
+	size_t cells = MIN(rows * columns << view->zoom, frame_count);
+	long hidden_rows = (long)DIV_ROUND_UP(cells, columns) - (long)rows;
+
+	if (view->cells) /* zooming keeps the same address at the top */
+		view->top_row = view->top_row * (long)cells / (long)view->cells;
+	view->top_row = MAX(MIN(view->top_row, hidden_rows), 0);
+	view->cells = cells;
+}
+
+static void draw_map(struct view *view)
 {
 	static struct proc_frame batch[BATCH];
 	size_t rows = MAX(screen_rows - MAP_ROW - FOOT_ROWS, 1);
 	size_t columns = MAX(screen_columns - MAP_COLUMN, 1);
-	size_t whole = DIV_ROUND_UP(frame_count, rows * columns);
 
-	while (view->zoom > 0 && whole >> view->zoom == 0)
-		view->zoom--;
+	fit_view(view, rows, columns);
 
-	size_t per_cell = whole >> view->zoom, per_row = per_cell * columns;
-	long hidden_rows = (long)DIV_ROUND_UP(frame_count, per_row) - (long)rows;
+	size_t cell = view->top_row * columns, next = frame_of_cell(cell, view->cells);
+	size_t end = MIN(cell + rows * columns, view->cells);
 
-	/* Zooming keeps the same address at the top. */
-	view->top_row = view->top_row * (long)view->frames_per_row / (long)per_row;
-	view->frames_per_row = per_row;
-	view->top_row = MAX(MIN(view->top_row, hidden_rows), 0);
-
-	size_t first_cell = view->top_row * columns, cell = 0;
-
-	for (size_t row = 0; row < rows && (view->top_row + row) * per_row < frame_count; row++)
-		screen_print(MAP_ROW + (int)row, 0, PLAIN, "%5.*fM",
-			     frame_count < 100UL * PAGES_PER_MIB,
-			     (double)((view->top_row + row) * per_row) / PAGES_PER_MIB);
 	memset(owners, 0, sizeof(owners));
 	for (size_t frame = 0; frame < frame_count; frame++) {
 		if (frame % BATCH == 0 &&
 		    pread(frames_file, batch, sizeof(batch), (off_t)(frame * sizeof(*batch))) <= 0)
 			break;
 		count_owner(&batch[frame % BATCH]);
-		if (cell < rows * columns && frame == frame_of_cell(first_cell + cell, per_cell)) {
-			screen_put(MAP_ROW + (int)(cell / columns),
-				   MAP_COLUMN + (int)(cell % columns),
-				   frame_tile(&batch[frame % BATCH], view->colouring));
-			cell++;
-		}
+		if (frame != next || cell == end)
+			continue;
+
+		int row = MAP_ROW + (int)(cell / columns - view->top_row);
+		size_t first = cell * frame_count / view->cells;
+
+		if (cell % columns == 0)
+			screen_print(row, 0, PLAIN, "%5.*fM", frame_count < 100UL * PAGES_PER_MIB,
+				     (double)first / PAGES_PER_MIB);
+		screen_put(row, MAP_COLUMN + (int)(cell % columns),
+			   frame_tile(&batch[frame % BATCH], view->colouring));
+		next = frame_of_cell(++cell, view->cells);
 	}
-	return per_cell;
 }
 
 static void draw_title(void)
@@ -324,7 +332,8 @@ void view_draw(struct view *view)
 		draw_title();
 		draw_queues();
 		draw_rates();
-		draw_legend(view->colouring, draw_map(view));
+		draw_map(view);
+		draw_legend(view->colouring, DIV_ROUND_UP(frame_count, view->cells));
 	}
 	draw_foot(view);
 	screen_show();

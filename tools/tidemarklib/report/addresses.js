@@ -7,8 +7,10 @@ const MARKS = [
   {label: "minor fault", colour: "#00e0c6", shown: false,
    test: (type, detail) => type === FAULT && detail !== MAJOR && detail !== PREFAULT},
   {label: "eviction", colour: "#8a7a55", shown: false, test: type => type === EVICT},
-  {label: "write", colour: "#b5371b", shown: true, test: (type, write) => type === TRANSFER && write},
-  {label: "read", colour: "#2a1766", shown: true, test: (type, write) => type === TRANSFER && !write},
+  {label: "write", colour: "#b5371b", shown: true,
+   test: (type, write) => type === TRANSFER && write},
+  {label: "read", colour: "#2a1766", shown: true,
+   test: (type, write) => type === TRANSFER && !write},
   {label: "major fault", colour: "#e6007e", shown: true,
    test: (type, detail) => type === FAULT && detail === MAJOR},
 ];
@@ -107,7 +109,8 @@ class AddressMap extends TimePlot {
     for (let x = 0; x < this.width && this.x.invert(x) <= run.duration; x++) {
       marked.fill(NONE);
       for (const end = run.eventsBy(this.x.invert(x + 1)); event < end; event++) {
-        const band = replay.apply(event), mark = markOf[run.type[event] << 3 | run.detail[event] & 7];
+        const band = replay.apply(event);
+        const mark = markOf[run.type[event] << 3 | run.detail[event] & 7];
         if (band !== NONE && mark > marked[band]) marked[band] = mark;
       }
       for (let band = 0; band < bands; band++) {
@@ -159,7 +162,7 @@ class AddressMap extends TimePlot {
       return (page & -page) >>> 0;
     };
     // Label the roundest address near each of some evenly spaced rows.
-    for (let start = firstRow + step / 6; start < Math.min(endRow, this.run.rows.length); start += step) {
+    for (let start = firstRow + step / 6; start < endRow && this.run.rows.length; start += step) {
       const near = d3.range(Math.floor(start), Math.min(start + step * 2 / 3, endRow));
       rows.push(near.reduce((best, row) => roundness(row) > roundness(best) ? row : best));
     }

@@ -69,7 +69,8 @@ class TrafficChart extends TimePlot {
           y: Math.min(...ends), height: Math.abs(ends[1] - ends[0]), fill: colour});
       });
     }
-    this.marks.append("line").attr({class: "divider", x2: this.width, y1: this.y(0), y2: this.y(0)});
+    this.marks.append("line")
+      .attr({class: "divider", x2: this.width, y1: this.y(0), y2: this.y(0)});
   }
 
   describe(time) {

@@ -23,14 +23,17 @@ class FrameMap {
     this.scale = Math.min(1, room);
     this.columns = Math.floor(width / this.scale / this.cell);
     const lines = Math.ceil(frames / this.columns), side = this.cell * this.scale;
-    this.canvas = root.append("canvas").attr({width: this.columns * this.cell, height: lines * this.cell})
+    this.canvas = root.append("canvas")
+      .attr({width: this.columns * this.cell, height: lines * this.cell})
       .style({left: `${left}px`, top: "8px", width: `${this.columns * side}px`}).node();
 
     const svg = root.append("svg").attr({width: left + width, height: lines * side + 16})
       .append("g").attr("transform", `translate(${left},8)`);
-    const mib = d3.scale.linear().domain([0, lines * this.columns / PAGES_PER_MIB]).range([0, lines * side]);
-    svg.append("g").attr({class: "axis", transform: "translate(-3,0)"}).call(d3.svg.axis().scale(mib)
-      .orient("left").ticks(4).outerTickSize(0).tickFormat(size => `${size} MiB`));
+    const mib = d3.scale.linear().domain([0, lines * this.columns / PAGES_PER_MIB])
+      .range([0, lines * side]);
+    svg.append("g").attr({class: "axis", transform: "translate(-3,0)"})
+      .call(d3.svg.axis().scale(mib).orient("left").ticks(4).outerTickSize(0)
+        .tickFormat(size => `${size} MiB`));
     this.chosen = svg.append("circle").attr({class: "chosen", r: side / 2 + 6});
     this.notice = svg.append("text").attr({class: "label", x: 8, y: 20});
     this.listen(svg.append("rect").attr(
@@ -137,7 +140,8 @@ function frameLegend(runs) {
   for (const run of runs) {
     run.rows.forEach(({pid}, row) => {
       if (pid === undefined) return;
-      if (!owners.has(pid)) owners.set(pid, {colour: ownerColour(pid), label: run.ownerName(row), rows: 0});
+      if (!owners.has(pid))
+        owners.set(pid, {colour: ownerColour(pid), label: run.ownerName(row), rows: 0});
       owners.get(pid).rows++;
     });
   }

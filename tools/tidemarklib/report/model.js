@@ -236,8 +236,8 @@ class Run {
 
   eventsOf(page) {
     const events = [];
-    for (let i = this.page.indexOf(page); i >= 0 && i < this.count; i = this.page.indexOf(page, i + 1))
-      events.push(i);
+    for (let i = 0; i < this.count; i++)
+      if (this.page[i] === page) events.push(i);
     return events;
   }
 

@@ -10,9 +10,9 @@ const FAULT_WORDS = [
 ];
 
 function moveInWords(from, to) {
-  if (to === "active")
-    return ["inactive", "laundry", "stuck", "cache"].includes(from) ? `Rescued from ${from}: used again` :
-           from === "wired" ? "Unlocked" : "First use: handed to the policy";
+  if (to === "active" && ["inactive", "laundry", "stuck", "cache"].includes(from))
+    return `Rescued from ${from}: used again`;
+  if (to === "active") return from === "wired" ? "Unlocked" : "Used: handed to the policy";
   if (to === "inactive") return from === "active" ? "Deactivated" : "Put on the inactive queue";
   if (to === "transit") return from === "laundry" ? "Taken for laundering" : "Taken off its queue";
   return {laundry: "Found dirty: waits to be written", stuck: "Dirty, and swap is full",
@@ -31,8 +31,9 @@ function eventInWords(run, event, previous) {
   }
   case REFERENCE: return "Seen to have been used";
   case QUEUE: return moveInWords(run.states[run.state[previous]], run.states[detail]);
-  case TRANSFER: return `${detail ? "Written to" : "Read from"} ${disk}, ` +
-                        (run.extra[event] > 1 ? `in a cluster of ${run.extra[event]} pages` : "alone");
+  case TRANSFER:
+    return `${detail ? "Written to" : "Read from"} ${disk}, ` +
+           (run.extra[event] > 1 ? `in a cluster of ${run.extra[event]} pages` : "alone");
   case EVICT: return "Evicted: its frame is reused";
   case FREED: return "Thrown away, and its frame freed";
   default: return "Found here when recording began or resumed";
@@ -77,7 +78,8 @@ class Story {
     this.first = null;
     this.strip.draw(this.events);
     if (page === NONE) return void this.title.text("No page was used in this run.");
-    const count = test => this.events.filter(event => test(run.type[event], run.detail[event])).length;
+    const count = test =>
+      this.events.filter(event => test(run.type[event], run.detail[event])).length;
     this.title.text(`${run.ownerName(row)}, ${run.placeName(row)}`);
     this.summary.text([
       run.pages[page].file ? "File page" : "Anonymous page",
@@ -114,7 +116,8 @@ class Story {
     this.strip.moveCursor();
     const upTo = this.clicked ?? this.run.eventsBy(this.panel.now()) - 1;
     const at = d3.bisectRight(this.events, upTo) - 1, half = Story.LINES / 2;
-    const first = Math.max(0, Math.min(Math.round(at / half - 1) * half, this.events.length - Story.LINES));
+    const last = this.events.length - Story.LINES;
+    const first = Math.max(0, Math.min(Math.round(at / half - 1) * half, last));
     if (first !== this.first) this.list(first);
     this.table.selectAll("tr").classed("now", (_, i) => first + i === at);
     const line = this.table.select(".now").node(), box = this.box.node();
