@@ -25,6 +25,7 @@ from . import run
 DEFAULT_PROGRAM = ["sweep", "--size", "48M"]
 COMMANDS = PROJECT / "tools" / "gdb" / "commands.py"
 _POLL_SECONDS = 0.05
+_PARTING_SECONDS = 1  # for gdb to show where the machine stopped, before QEMU goes
 
 _GDB_SCRIPT = """\
 set confirm off
@@ -84,8 +85,9 @@ def _in_one_terminal(machine: Machine, directory: Path, arguments: argparse.Name
             with contextlib.suppress(TidemarkError):  # gdb's `kill` ends QEMU without a word.
                 while gdb.poll() is None and qemu.poll(_POLL_SECONDS):
                     pass
-                if gdb.poll() is not None:
-                    qemu.power_off()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    gdb.wait(_PARTING_SECONDS)
+                qemu.power_off()
                 if (result := qemu.wait()).outcome is not Outcome.KILLED:
                     print(f"tidemark: {result.describe()}", flush=True)
             return gdb.wait()
