@@ -162,6 +162,8 @@ static enum step find_page(struct fault *fault)
 	}
 	if (!page->valid)
 		return after_sleep(fault, vm_page_wait(page) ? 0 : -EIO);
+	if (fault->kind == VM_TRACE_MAJOR && page->file && !page->blocks[0])
+		fault->kind = VM_TRACE_ZERO_FILL; /* it was a hole */
 	fault->page = page;
 	return NEXT;
 }

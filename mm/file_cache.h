@@ -11,6 +11,7 @@ struct vm_file {
 	size_t block_size;
 	bool metadata;
 	enum vm_pattern advice;
+	size_t dropped;    /* pages, behind streams */
 	pgoff_t last_used; /* further calls on the same page are the same use */
 
 	size_t dirty, writing;                /* pages */

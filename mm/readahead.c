@@ -9,6 +9,7 @@
 
 #include "kernel/base/tunable.h"
 #include "mm/aging.h"
+#include "mm/file_cache.h"
 #include "mm/frame.h"
 #include "mm/kmalloc.h"
 #include "mm/pagein.h"
@@ -62,11 +63,26 @@ void vm_readahead_verdict(struct vm_page *page, bool used)
 	page->speculative = page->probe = page->trigger = false;
 }
 
+/* Data that would fit in memory, and has been through once already, is a working set
+ * moving in. To drop that too would keep it out for ever. */
+static bool is_moving_in(const struct vm_object *object)
+{
+	size_t pages = object->file ? vm_object_end(object) : object->entry_count;
+
+	return pages <= vm_pageable_pages() && (!object->file || object->file->dropped >= pages);
+}
+
 void vm_drop_behind(struct vm_page *page)
 {
+	struct vm_object *object = page->object;
+
 	page->streamed = false;
-	if (tunables.drop_behind && vm_aging_depress(page, POLICY_BEHIND_STREAM))
-		VM_COUNT(dropped_behind);
+	if (!tunables.drop_behind || is_moving_in(object) ||
+	    !vm_aging_depress(page, POLICY_BEHIND_STREAM))
+		return;
+	if (object->file)
+		object->file->dropped++;
+	VM_COUNT(dropped_behind);
 }
 
 /* A page that was mapped without a fault has only its accessed bit to tell of its use. */
@@ -245,6 +261,8 @@ static int advance(struct vm_object *object, struct stream *stream, pgoff_t orig
 			for (struct vm_page *page = window.cluster.first; page;
 			     page = page->cluster_next)
 				page->probe = page->speculative;
+	}
+	if (window.cluster.length > needed) {
 		if (!demand->is_fault)
 			VM_COUNT(ahead_windows_read);
 		else if (direction > 0)
