@@ -248,7 +248,8 @@ long sys_fcntl(int descriptor, int command, uint64_t argument)
 		file->flags = (file->flags & ~SETTABLE_FLAGS) | (argument & SETTABLE_FLAGS);
 		return 0;
 	case F_GETPIPE_SZ:
-		return file->stream && file->inode->pipe ? (long)PIPE_CAPACITY : -EBADF;
+		return file->stream && file->inode->pipe ? (long)pipe_capacity(file->inode->pipe)
+							 : -EBADF;
 	default:
 		return file->flags & O_PATH ? -EBADF : locks_control(file, command, argument);
 	}

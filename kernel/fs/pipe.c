@@ -4,14 +4,20 @@
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "mm/kmalloc.h"
+#include "mm/stats.h"
 #include "mm/user.h"
 
 #define PIPE_BUF PAGE_SIZE /* a write of at most this is never interleaved with another */
-#define PIPE_PAGES (PIPE_CAPACITY / PAGE_SIZE)
+#define PIPE_PAGES 16
+/* A pipe's pages cannot be paged out. Once pipes could fill this share of memory, new ones are
+ * small. */
+#define MEMORY_SHARE 8
+#define SMALL_PIPE_PAGES 2
 #define PIPE_MODE (S_IFIFO | 0600)
 
 struct pipe {
 	char *pages[PIPE_PAGES];
+	size_t capacity;        /* bytes */
 	uint64_t read, written; /* bytes, ever */
 	unsigned readers, writers;
 	unsigned reader_opens, writer_opens; /* ever: a partner may come and go while we sleep */
@@ -19,10 +25,17 @@ struct pipe {
 	struct wait_queue changed;
 };
 
+static size_t total_capacity;
+
+size_t pipe_capacity(const struct pipe *pipe)
+{
+	return pipe->capacity;
+}
+
 /* The page being read is not reused until all of it has been read. */
 static size_t room(const struct pipe *pipe)
 {
-	return ROUND_DOWN(pipe->read, PAGE_SIZE) + PIPE_CAPACITY - pipe->written;
+	return ROUND_DOWN(pipe->read, PAGE_SIZE) + pipe->capacity - pipe->written;
 }
 
 static void announce(struct pipe *pipe)
@@ -156,6 +169,7 @@ static void pipe_close(struct file *file)
 		return;
 	for (size_t i = 0; i < PIPE_PAGES; i++)
 		kfree(pipe->pages[i]);
+	total_capacity -= pipe->capacity;
 	kfree(pipe);
 	file->inode->pipe = NULL;
 }
@@ -187,6 +201,16 @@ static int await_partner(struct file *file)
 	return error;
 }
 
+static void pipe_init(struct pipe *pipe)
+{
+	bool plenty = total_capacity / PAGE_SIZE < vm_total_pages / MEMORY_SHARE;
+
+	pipe->capacity = (plenty ? PIPE_PAGES : SMALL_PIPE_PAGES) * PAGE_SIZE;
+	total_capacity += pipe->capacity;
+	mutex_init(&pipe->copying);
+	wait_queue_init(&pipe->changed);
+}
+
 int pipe_open(struct file *file)
 {
 	if (!file->readable && !file->writable)
@@ -199,8 +223,7 @@ int pipe_open(struct file *file)
 		kfree(pipe);
 		pipe = file->inode->pipe;
 	} else {
-		mutex_init(&pipe->copying);
-		wait_queue_init(&pipe->changed);
+		pipe_init(pipe);
 		file->inode->pipe = pipe;
 	}
 	file->operations = &pipe_operations;

@@ -84,6 +84,18 @@ TEST(a_pipe_tells_its_state_without_blocking)
 	CHECK_EQ(read(ends[0], back, 1), 0);
 }
 
+TEST(many_full_pipes_leave_memory_for_others)
+{
+	long held = 0;
+
+	for (int i = 0, ends[2]; i < 300; i++) {
+		CHECK_OK(pipe2(ends, O_NONBLOCK));
+		held += CHECK_OK(write(ends[1], data, sizeof(data)));
+	}
+	if (on_tidemark())
+		CHECK_LE(held / 1024, read_number("/proc/meminfo", "MemTotal:") / 4);
+}
+
 TEST(writing_to_nobody_raises_sigpipe)
 {
 	int ends[2];
