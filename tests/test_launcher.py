@@ -69,7 +69,7 @@ def test_machine_options_reach_the_guest(tmp_path):
     kernel = shutil.copy(KERNEL, tmp_path / "my kernel, copied")
     done = tidemark("run", "--kernel", kernel, "-m", "16M", "--swap", "8", "--swap-disks", "3",
                     "--policy", "fifo", "--set", "prefault=3", "--throttle", "5000,500M",
-                    "busybox", "sh", "-c", "cd /proc; cat sys/vm/prefault sys/vm/policy; "
+                    "busybox", "sh", "-c", "cd /proc; cat sys/vm/prefault policy; "
                     "awk '/^(Mem|Swap)Total/ { print $2 }' meminfo")
     prefault, policy, memory, swap = done.stdout.split()
     assert (prefault, policy) == (b"3", b"fifo")

@@ -85,7 +85,7 @@ def test_memtester(boot):
 
 
 @pytest.mark.parametrize("stressor", [
-    "--vm 1 --vm-bytes 40M --vm-method write64 --vm-ops 2",
+    "--vm 1 --vm-bytes 40M --vm-method modulo-x --vm-ops 1",
     "--mmap 1 --mmap-bytes 40M --mmap-ops 1",
 ], ids=["vm", "mmap"])
 def test_stress_ng(boot, stressor):

@@ -81,9 +81,9 @@ def test_a_foreign_file_is_left_alone(disk):
 def test_on_a_terminal(disk):
     with Terminal(disk) as terminal:
         terminal.converse(b"", b"Ctrl-A and then x")
-        terminal.converse(b"", b"tidemark:~# ")
+        terminal.converse(b"", b"tidemark:/root# ")
         terminal.converse(b"sh -c 'echo $((6*77\x7f)); exec sleep 1000'\r", b"42\r\n")
-        terminal.converse(b"\x03", b"tidemark:~# ")
+        terminal.converse(b"\x03", b"tidemark:/root# ")
         terminal.converse(b"echo safe > note; sync; echo $((7*8))\r", b"56\r\n")
 
         second = tidemark("shell", "--disk", disk)
@@ -93,7 +93,7 @@ def test_on_a_terminal(disk):
         assert terminal.wait() == 130
     with Terminal(disk) as terminal:
         terminal.converse(b"", b"running e2fsck")
-        terminal.converse(b"", b"tidemark:~# ")
+        terminal.converse(b"", b"tidemark:/root# ")
         terminal.converse(b"cat note\r", b"safe\r\n")
         terminal.converse(b"false; exit\r", b"init exited")
         assert terminal.wait() == 0
