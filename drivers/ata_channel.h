@@ -74,6 +74,6 @@ uint8_t ata_await(const struct ata_channel *channel, uint64_t patience_ns);
 void ata_read_sector(const struct ata_channel *channel, void *buffer);
 
 void ata_submit(struct disk_request *request);
-void ata_interrupt(void *channel);
+void ata_interrupt(void *context);
 
 #endif

@@ -24,7 +24,7 @@ KERNEL_FLAGS += -Wall -Wextra -Wno-unused-parameter -Wvla $(if $(filter 1,$(WERR
 ifeq ($(findstring clang,$(shell $(KERNEL_CC) --version 2>/dev/null)),)
 KERNEL_FLAGS += -mstringop-strategy=libcall -fno-tree-loop-distribute-patterns
 else
-KERNEL_FLAGS += --target=x86_64-unknown-none-elf
+KERNEL_FLAGS += --target=x86_64-unknown-linux-gnu -Qunused-arguments
 endif
 
 KERNEL_RELEASE_FLAGS := -O2
