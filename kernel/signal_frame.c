@@ -19,12 +19,11 @@
 #define RFLAGS_USER 0x50dd5
 
 /* The general registers, in the order of Linux's struct sigcontext. */
-#define FOR_EACH_REGISTER(DO)                                                                   \
-	DO(r8)                                                                                  \
-	DO(r9)                                                                                  \
-	DO(r10)                                                                                 \
-	DO(r11) DO(r12) DO(r13) DO(r14) DO(r15) DO(rdi) DO(rsi) DO(rbp) DO(rbx) DO(rdx) DO(rax) \
-		DO(rcx) DO(rsp) DO(rip)
+/* clang-format off */
+#define FOR_EACH_REGISTER(DO) \
+	DO(r8) DO(r9) DO(r10) DO(r11) DO(r12) DO(r13) DO(r14) DO(r15) \
+	DO(rdi) DO(rsi) DO(rbp) DO(rbx) DO(rdx) DO(rax) DO(rcx) DO(rsp) DO(rip)
+/* clang-format on */
 #define DECLARE(name) uint64_t name;
 #define SAVE(name) context->name = frame->name;
 #define RESTORE(name) frame->name = context->name;
