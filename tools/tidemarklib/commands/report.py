@@ -2,8 +2,8 @@
 
 Record a trace with `tidemark run --trace FILE`. Several are shown side by side:
 
-  tidemark run --policy clock --trace clock.trace sweep --size 36M --passes 6
-  tidemark run --policy tide --trace tide.trace sweep --size 36M --passes 6
+  tidemark run --policy clock --trace clock.trace sweep --size 40M --passes 8
+  tidemark run --policy tide --trace tide.trace sweep --size 40M --passes 8
   tidemark report clock.trace tide.trace
 """
 

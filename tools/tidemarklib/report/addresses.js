@@ -75,6 +75,8 @@ class RowReplay {
 }
 
 class AddressMap extends TimePlot {
+  static LABEL_HEIGHT = 20;
+
   constructor(parent, panel, height) {
     super(parent, panel, height);
     const {left, top} = TimePlot.MARGIN;
@@ -127,18 +129,29 @@ class AddressMap extends TimePlot {
     this.canvas.getContext("2d").putImageData(image, 0, 0);
   }
 
-  // Name each process or file that has room for a name, and rule it off from the next.
+  // The rows of each process or file. Processes of one name that are too thin to label are joined.
+  owners() {
+    const run = this.run, rows = run.rows, [firstRow, endRow] = this.panel.rows, owners = [];
+    for (let start = firstRow, end = start; start < endRow && rows.length; start = end) {
+      const {pid, object} = rows[start], last = owners.at(-1);
+      while (end < endRow && rows[end].pid === pid && rows[end].object === object) end++;
+      const thin = this.y(start) - this.y(end) < AddressMap.LABEL_HEIGHT;
+      const kin = thin ? run.programs.get(pid) : undefined;
+      if (kin !== undefined && kin === last?.kin)
+        Object.assign(last, {end, label: `${kin} (${++last.count} processes)`});
+      else
+        owners.push({start, end, kin, count: 1, label: run.ownerName(start)});
+    }
+    return owners;
+  }
+
   drawOwners() {
-    const rows = this.run.rows, [firstRow, endRow] = this.panel.rows;
-    for (let start = firstRow, end = start; start < endRow; start = end) {
-      while (end < endRow && rows[end].pid === rows[start].pid &&
-             rows[end].object === rows[start].object) end++;
+    for (const {start, end, label} of this.owners()) {
       const top = this.y(end), bottom = this.y(start);
-      if (bottom - top < 20) continue;
+      if (bottom - top < AddressMap.LABEL_HEIGHT) continue;
       for (const y of [top, bottom])
         this.marks.append("line").attr({class: "divider", x2: this.width, y1: y, y2: y});
-      this.marks.append("text").attr({class: "label", x: 6, y: top + 16})
-        .text(this.run.ownerName(start));
+      this.marks.append("text").attr({class: "label", x: 6, y: top + 16}).text(label);
     }
   }
 

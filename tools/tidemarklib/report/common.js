@@ -47,7 +47,7 @@ function showTooltip(text) {
 // A chart with time across it: axes, the slider's cursor, a tooltip, and dragging to zoom. All
 // have the same margins, so that a moment lies on one vertical line through a run's charts.
 class TimePlot {
-  static MARGIN = {left: 112, right: 14, top: 6, bottom: 24};
+  static MARGIN = {left: 118, right: 14, top: 6, bottom: 24};
 
   constructor(parent, panel, height) {
     const margin = TimePlot.MARGIN;

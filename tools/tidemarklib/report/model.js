@@ -132,7 +132,11 @@ class Run {
     if (moves) this.frameQueue[frame] = detail;
     if (type === FRAME && this.gaps.at(-1)?.[1] === Infinity) this.gaps.at(-1)[1] = this.duration;
 
-    if (object) this.identify(frame, object, chunk.field(i, 16, 8), flags, type === FRAME);
+    // A frame that was set aside for a read which never began has held no page.
+    const unused = type === QUEUE && this.framePage[frame] === NONE &&
+                   this.states[detail] === "transit";
+    if (object && !unused)
+      this.identify(frame, object, chunk.field(i, 16, 8), flags, type === FRAME);
     else if (type === FRAME || this.holdsNoPage[this.frameQueue[frame]]) this.vacate(frame);
 
     const at = this.add(type, frame, type === EVICT ? this.EVICTED : this.frameQueue[frame]);

@@ -6,7 +6,7 @@ const FAULT_WORDS = [
   "Major fault: waited for the disk",
   "Fault: filled with zeros",
   "Write fault: copied from a shared page",
-  "Mapped ahead, without a fault",
+  "Mapped without a fault",
 ];
 
 function moveInWords(from, to) {
@@ -27,7 +27,7 @@ function eventInWords(run, event, previous) {
   case FAULT: {
     const elsewhere = row !== run.homeRow[run.page[event]];
     return (FAULT_WORDS[detail] ?? "Mapped") +
-           (elsewhere ? `, at ${run.placeName(row)} in ${run.ownerName(row)}` : "");
+           (elsewhere ? ` in ${run.ownerName(row)}` : "");
   }
   case REFERENCE: return "Seen to have been used";
   case QUEUE: return moveInWords(run.states[run.state[previous]], run.states[detail]);
