@@ -1,10 +1,12 @@
 /* COM1, a 16550 UART. */
 #include "drivers/console_devices.h"
 #include "kernel/base/cpu.h"
+#include "kernel/base/tunable.h"
 
 #define COM1 0x3f8
 #define UART_DATA (COM1 + 0)
 #define UART_IER (COM1 + 1)
+#define UART_FCR (COM1 + 2)
 #define UART_LCR (COM1 + 3)
 #define UART_MCR (COM1 + 4)
 #define UART_LSR (COM1 + 5)
@@ -12,6 +14,7 @@
 #define UART_DLM (COM1 + 1)
 
 #define IER_RECEIVED 0x01
+#define FCR_ENABLE_TRIGGER_14 0xc1
 #define LCR_8N1 0x03
 #define LCR_DLAB 0x80
 #define MCR_DTR_RTS_OUT2 0x0b /* OUT2 connects the interrupt line */
@@ -45,6 +48,8 @@ void serial_write(const char *bytes, size_t length)
 
 void serial_enable_input(void)
 {
+	if (tunables.serial_fifo)
+		port_write8(UART_FCR, FCR_ENABLE_TRIGGER_14);
 	port_write8(UART_IER, IER_RECEIVED);
 }
 

@@ -7,6 +7,7 @@ sends CR LF for LF. This module undoes all that, so that any data passes through
 import re
 
 END_OF_FILE = b"\x04"  # Ctrl-D. After other characters it only hands them to the reader.
+ERASE = b"\x7f"  # does nothing at the start of a line
 _LITERAL_NEXT = b"\x16"  # Ctrl-V
 _LINE_PIECE = 200  # under the 255 characters that POSIX promises a line can hold
 

@@ -11,7 +11,8 @@ from .qemu import Qemu
 from .result import Result
 
 # Boot options that make the console pass for a pipe: no boot messages, no echo, isatty() false.
-PIPED_CONSOLE: Mapping[str, object] = {"quiet": 1, "console_echo": 0, "console_tty": 0}
+PIPED_CONSOLE: Mapping[str, object] = {"quiet": 1, "console_echo": 0, "console_tty": 0,
+                                       "serial_fifo": 1}
 
 
 @dataclass

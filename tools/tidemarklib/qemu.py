@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from .console import END_OF_FILE, EXIT_PREFIX, encode_input
+from .console import END_OF_FILE, ERASE, EXIT_PREFIX, encode_input
 from .host import TidemarkError
 from .machine import Machine
 from .result import DiskStats, Outcome, Result, Snapshot
@@ -43,6 +43,8 @@ class Qemu:
         self._on_output = on_output
         self._paused = paused
         self._keys = bytearray()  # typed, and not yet taken by QEMU
+        if "serial_fifo=1" in machine.command_line:
+            self._keys += ERASE  # Turning the UART's FIFO on drops the byte that waits in it.
         self._input_ended = False
         self._source: tuple[int, Callable[[bytes], None]] | None = None
         self._marks_scanned = 0
