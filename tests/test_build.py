@@ -52,9 +52,9 @@ def clone(tmp_path_factory):
 
 def test_a_header_change_rebuilds_and_saved_files_stay(clone):
     run("make", "-q", "all", cwd=clone)
-    built = [clone / "build/user/sweep", clone / "build/obj/mm/policy/fifo.o"]
+    built = [clone / "build/user/sweep", clone / "build/obj/mm/policy/clockpro.o"]
     before = [path.stat().st_mtime_ns for path in built]
-    for header in ("user/lib/stress.h", "mm/policy.h"):
+    for header in ("user/lib/stress.h", "mm/policy_history.h"):
         (clone / header).touch()
     assert run("make", "run", cwd=clone, stdin="cat answer\n").endswith("\n42\n")
     assert all(path.stat().st_mtime_ns > then for path, then in zip(built, before))

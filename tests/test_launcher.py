@@ -66,7 +66,7 @@ def test_a_missing_output_is_an_error_and_the_others_still_come(tmp_path):
 
 
 def test_machine_options_reach_the_guest(tmp_path):
-    kernel = shutil.copy(KERNEL, tmp_path / "my kernel, copied")
+    kernel = shutil.copy(KERNEL, tmp_path / "my kernel, copied.elf")
     done = tidemark("run", "--kernel", kernel, "-m", "16M", "--swap", "8", "--swap-disks", "3",
                     "--policy", "fifo", "--set", "prefault=3", "--throttle", "5000,500M",
                     "busybox", "sh", "-c", "cd /proc; cat sys/vm/prefault policy; "

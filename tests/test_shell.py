@@ -59,7 +59,8 @@ class Terminal:
 def test_the_greetings_suggestions_work(disk):
     suggestions = re.findall(r"^  (\S.*?)  ", GREETING, re.MULTILINE)
     assert len(suggestions) == 3
-    output = shell(disk, "set -e\n" + "\n".join(suggestions) + "\n")
+    commands = "\n".join(suggestions).replace("--passes 99", "--passes 1")
+    output = shell(disk, f"set -e\n{commands}\n")
     assert "sweep: 96 MiB" in output and "sweep: every page verified" in output
     assert int(re.findall(r"^pswpin (\d+)", output, re.MULTILINE)[-1]) > 16384
 

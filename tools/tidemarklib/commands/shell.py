@@ -23,9 +23,9 @@ _FSCK_GAVE_UP = 4  # e2fsck's lower statuses mean clean or repaired
 GREETING = """\
 Welcome to Tidemark. Three things to try:
 
-  sweep --size 96M     page 96 MiB through memory and verify every page
-  vmtop hotcold        watch the page queues while a workload runs
-  cat /proc/vmstat     see every decision counted; the knobs are in /proc/sys/vm
+  sweep --size 96M           page 96 MiB through memory and verify every page
+  vmtop hotcold --passes 99  watch the page queues under a workload; q stops it
+  cat /proc/vmstat           see every decision counted (knobs: /proc/sys/vm)
 
 To quit, type exit.
 """
