@@ -38,6 +38,12 @@ def rounded(value: float) -> str:
 def describe(experiment: Experiment) -> str:
     memory = experiment.machine.get("memory")
     notes = [f"{memory // MIB} MiB"] if isinstance(memory, int) else []
+    if (disks := experiment.machine.get("swap")) and isinstance(disks, list):
+        notes.append(f"{len(disks)} swap disks")
+    if isinstance(throttle := experiment.machine.get("throttle"), Throttle):
+        requests = throttle.requests_per_second
+        notes.append(f"disks at {f'{requests} requests and ' if requests else ''}"
+                     f"{throttle.bytes_per_second // MIB} MiB a second")
     notes += [f"`{word}`" for word in experiment.options.split()]
     return ", ".join([f"`{experiment.command.replace(' --pause', '')}`", *notes])
 
