@@ -32,8 +32,8 @@ class Case:
 
     @property
     def has_reference_string(self) -> bool:
-        """Whether one process makes the same references in the same order on every run."""
-        return not self.is_job and self.workload not in ("fork", "mix", "capacity")
+        """Whether one process reads the same pages in the same order on every run."""
+        return not self.is_job and self.workload not in ("fork", "mix", "write", "capacity")
 
     @property
     def arguments(self) -> list[str]:
