@@ -18,7 +18,7 @@ CR4_SMAP = 1 << 21
 @pytest.mark.parametrize("block_size", [1024, 4096])
 def test_no_old_data(machine, block_size):
     prepared = machine(HOSTILE / "secrets", memory=8 * MIB, swap=[32 * MIB], root_size=8 * MIB,
-                       block_size=block_size)
+                       block_size=block_size, terminal=True)
     with prepared.disk("swap0").path.open("r+b") as swap:
         swap.seek(PAGE)
         swap.write(SECRET * (32 * MIB - PAGE))

@@ -4,6 +4,7 @@
 #include <ftw.h>
 #include <limits.h>
 #include <stdarg.h>
+#include <sys/utsname.h>
 
 enum {
 	STATUS_SKIPPED = 77,
@@ -76,7 +77,9 @@ void skip(const char *reason)
 
 bool on_tidemark(void)
 {
-	return access("/proc/vmcheck", F_OK) == 0;
+	struct utsname system;
+
+	return uname(&system) == 0 && strcmp(system.version, "Tidemark") == 0;
 }
 
 /* The eight bytes of the pattern at `offset`, a multiple of eight. */

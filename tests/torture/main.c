@@ -123,7 +123,8 @@ static void run_workers(void)
 			run_worker(worker);
 	close(alive[1]);
 	for (int status; wait(&status) > 0;) {
-		if (status != 0 && !board->failed) {
+		/* We may inherit a child that was killed by a parent that was then killed too. */
+		if (status != 0 && status != SIGKILL && !board->failed) {
 			printf("torture: a process ended with wait status %#x\n", status);
 			board->failed = true;
 		}

@@ -117,7 +117,7 @@ void catch_faults(void)
 	MUST(sigaction(SIGBUS, &action, NULL));
 }
 
-/* Access a byte without changing it. Returns the signal that this raised, or 0. */
+/* Read or overwrite a byte. Returns the signal that this raised, or 0. */
 int touch(char *address, bool write)
 {
 	volatile int signal = sigsetjmp(escape, 0);
@@ -125,7 +125,7 @@ int touch(char *address, bool write)
 	if (signal == 0) {
 		probing = true;
 		if (write)
-			__asm__ volatile("orb $0, (%0)" : : "r"(address) : "memory", "cc");
+			*(volatile char *)address = 1;
 		else
 			(void)*(volatile char *)address;
 	}

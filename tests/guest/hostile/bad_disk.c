@@ -135,7 +135,8 @@ TEST(metadata_read)
 	CHECK_EQ(read(fd, page, PAGE), PAGE);
 	check_data_page(page, 0);
 	CHECK_ERR(pread(fd, page, PAGE, BAD_PAGE * PAGE), EIO);
-	CHECK_BUS_ERROR(map_file(fd, FILE_SIZE, MAP_PRIVATE) + BAD_PAGE * PAGE, READ);
+	char *memory = map_file(fd, FILE_SIZE, MAP_PRIVATE);
+	CHECK_BUS_ERROR(memory + BAD_PAGE * PAGE, READ);
 	audit();
 }
 
