@@ -5,6 +5,7 @@ import struct
 
 import pytest
 
+from conftest import TIMEOUT_SCALE
 from tidemarklib import trace
 from tidemarklib.host import BUILD, MIB
 from tidemarklib.trace import Type
@@ -108,7 +109,8 @@ def test_without_the_port_the_kernel_says_so_and_runs(boot):
 
 def test_a_run_that_is_cut_off_leaves_a_trace(tmp_path):
     path = tmp_path / "with, a comma"
-    done = tidemark("run", "-t", 3, "--trace", path, "busybox", "sleep", 1000, status=124)
+    done = tidemark("run", "-t", 3 * TIMEOUT_SCALE, "--trace", path, "busybox", "sleep", 1000,
+                    status=124)
     assert "stops short" in done.stderr
     assert trace.load(path).value("command") == "busybox sleep 1000"
     assert list(tmp_path.iterdir()) == [path]
