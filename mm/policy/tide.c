@@ -20,6 +20,7 @@
 /* Each list is in order of stamps, or nearly. Victims come from SPENT, then COLD. */
 enum {
 	HOT,
+	LODGERS, /* hot, but only because there was room when their stream came by */
 	COLD,
 	SPENT /* demoted from HOT */
 };
@@ -27,7 +28,8 @@ enum {
 /* Bits of page->state. WAS_HOT is also kept in the history, as the lowest bit of the stamp. */
 enum {
 	WAS_HOT = 1,
-	CAME_LATE = 2 /* back from eviction, but no hot page had been idle */
+	CAME_LATE = 2,  /* back from eviction, but no hot page had been idle */
+	FOUND_ROOM = 4, /* hot without having displaced a page */
 };
 
 /* The word of an object's history that says whether its new pages tend to be wanted again. */
@@ -77,12 +79,17 @@ static size_t cold_share(void)
 	return MAX((size_t)cold_nudges / NUDGES_PER_PAGE, least);
 }
 
+static size_t hot_pages(void)
+{
+	return policy_list_length[HOT] + policy_list_length[LODGERS];
+}
+
 /* How many more pages may be hot; negative if too many are. */
 static long hot_room(void)
 {
 	size_t not_hot = MAX(cold_share(), policy_allowance);
 
-	return (long)policy_capacity() - (long)not_hot - (long)policy_list_length[HOT];
+	return (long)policy_capacity() - (long)not_hot - (long)hot_pages();
 }
 
 static void move_border(long nudges)
@@ -104,6 +111,19 @@ static bool stamped_before(const struct policy_page *page, uint32_t time)
 	return page && now - page->stamp > now - time;
 }
 
+static struct policy_page *oldest_hot_page(void)
+{
+	struct policy_page *page = policy_list_oldest(HOT);
+	struct policy_page *lodger = policy_list_oldest(LODGERS);
+
+	return !page || stamped_before(lodger, page->stamp) ? lodger : page;
+}
+
+static struct policy_page *newest_lodger(void)
+{
+	return list_last(&policy_lists[LODGERS], struct policy_page, link);
+}
+
 static void restamp(struct policy_page *page, unsigned list)
 {
 	page->stamp = now;
@@ -118,12 +138,10 @@ static void reward(struct policy_page *page)
 	restamp(page, HOT);
 }
 
-/* Age the oldest hot page. True if it is demoted. One idle page among busy ones is chance, and
+/* Age a hot page. True if it is demoted. One idle page among busy ones is chance, and
  * loses one step; a run of them is a working set that has gone, and each loses more. */
-static bool age_hot_page(void)
+static bool age_hot_page(struct policy_page *page)
 {
-	struct policy_page *page = policy_list_oldest(HOT);
-
 	if (policy_page_referenced(page)) {
 		idle_run = 0;
 		reward(page);
@@ -148,8 +166,8 @@ static bool win_hot_place(uint32_t previous_use)
 {
 	if (hot_room() > 0)
 		return true;
-	while (stamped_before(policy_list_oldest(HOT), previous_use))
-		if (age_hot_page())
+	while (stamped_before(oldest_hot_page(), previous_use))
+		if (age_hot_page(oldest_hot_page()))
 			return true;
 	return false;
 }
@@ -200,14 +218,17 @@ static bool win_place_on_trust(struct policy_page *page)
 {
 	struct policy_page *rival;
 
-	while ((rival = policy_list_oldest(HOT))) {
+	while ((rival = newest_lodger()) && policy_page_is_file(rival))
+		if (age_hot_page(rival))
+			return true;
+	while ((rival = oldest_hot_page())) {
 		unsigned stale =
 			policy_page_dirty(rival) ? STALE_DIRTY_PERCENT : STALE_CLEAN_PERCENT;
 
 		if (policy_page_object(rival) == policy_page_object(page) ||
 		    !stamped_before(rival, now - percent_of_memory(stale)))
 			return false;
-		if (age_hot_page())
+		if (age_hot_page(rival))
 			return true;
 	}
 	return false;
@@ -238,6 +259,8 @@ static bool judge_reuse(struct policy_page *page)
 
 static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 {
+	page->state = hot_room() > 0 ? page->state | FOUND_ROOM : page->state & ~FOUND_ROOM;
+
 	bool hot = arrival == POLICY_FIRST_USE ? judge_arrival(page)
 		   : arrival == POLICY_RESCUED ? judge_reuse(page)
 					       : hot_room() > 0;
@@ -248,7 +271,7 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 
 static void tide_touch(struct policy_page *page)
 {
-	if (page->list == HOT)
+	if (page->list == HOT || page->list == LODGERS)
 		reward(page);
 	else
 		restamp(page, judge_reuse(page) ? HOT : COLD);
@@ -261,7 +284,9 @@ static bool tide_depress(struct policy_page *page, enum policy_hint hint)
 		page->weight = 0;
 		return true;
 	}
-	if (page->list == HOT)
+	if (page->list == HOT && (page->state & FOUND_ROOM) && page->weight == 0)
+		policy_list_move(page, LODGERS);
+	if (page->list == HOT || page->list == LODGERS)
 		return false;
 	return (page->state & CAME_LATE) || policy_page_object(page)->history[OBJECT_CREDIT] == 0;
 }
@@ -271,9 +296,10 @@ static struct policy_page *tide_victim(void)
 	struct policy_page *page = next_to_go();
 
 	if (!page)
-		policy_allowance_raise(policy_list_length[HOT]);
-	if (!page || (hot_room() < 0 && policy_list_length[HOT] > 0)) {
-		age_hot_page();
+		policy_allowance_raise(hot_pages());
+	if (!page || (hot_room() < 0 && hot_pages() > 0)) {
+		/* Taking the newest lodger leaves the rest of its stream in one piece. */
+		age_hot_page(newest_lodger() ? newest_lodger() : oldest_hot_page());
 		return NULL;
 	}
 	if (!policy_page_referenced(page))
