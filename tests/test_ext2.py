@@ -36,7 +36,7 @@ def reformat(image, *options):
     run_tool("mke2fs", "-qF", *options, "-d", image.parent / "tree", image)
 
 
-@pytest.mark.parametrize("program", ["fs_data", "fs_names"])
+@pytest.mark.parametrize("program", ["fs_data", "fs_names", "fs_streams"])
 @pytest.mark.parametrize("block_size, options",
                          [(1024, {}), (2048, {}), (4096, {"force_yield": 1})])
 def test_the_disk_is_clean_after_every_kind_of_call(boot, program, block_size, options):

@@ -144,6 +144,34 @@ TEST(positions_are_shared_by_dup_and_fork)
 	CHECK_EQ(status(fd).st_size, 0);
 }
 
+TEST(writers_who_share_a_position_take_turns)
+{
+	enum {
+		WRITERS = 3,
+		RECORDS = 10,
+		SIZE = 3 * PAGE
+	};
+	int fd = create_file("f", 0, 1);
+	pid_t children[WRITERS];
+
+	for (int writer = 0; writer < WRITERS; writer++) {
+		if ((children[writer] = CHECK_OK(fork())))
+			continue;
+		memset(data, 'a' + writer, SIZE);
+		for (int i = 0; i < RECORDS; i++) {
+			page_out(data + PAGE, PAGE); /* so that the write sleeps half way */
+			CHECK_EQ(write(fd, data, SIZE), SIZE);
+		}
+		_exit(0);
+	}
+	for (int writer = 0; writer < WRITERS; writer++)
+		CHECK_EXITS(children[writer], 0);
+	for (off_t i = 0; i < WRITERS * RECORDS; i++) {
+		CHECK_EQ(pread(fd, back, SIZE, i * SIZE), SIZE);
+		CHECK(back[0] && memcmp(back, back + 1, SIZE - 1) == 0);
+	}
+}
+
 TEST(vectors_and_sendfile_keep_order)
 {
 	int fd = create_file("f", 0, 1), copy = create_file("g", 0, 1);
