@@ -81,7 +81,7 @@ def test_exec_maps_resident_pages_at_once(boot):
 
 def test_rss_limit_is_not_enforced_without_load(stress):
     run = stress("crowd --workers 1 --size 4M --touches 20000 --limited 4M")
-    assert run["limited_resident"] == 4 * 256
+    assert run["limited_resident"] >= 4 * 256
     assert run["rss_trimmed"] == 0
 
 

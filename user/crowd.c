@@ -14,7 +14,7 @@
 #define WRITE_ONE_IN 4
 #define BYSTANDER_PASSES 4
 #define ORPHAN_PASSES 20
-#define LIMITED_TOUCHES 64
+#define LIMITED_TOUCHES 512
 #define LIMITED_PAUSE_US 1000
 
 static uint64_t workers = 4, size = 16 * STRESS_MIB, touches = 50000, together;
@@ -35,6 +35,7 @@ static const struct stress_option options[] = {
 };
 
 static volatile uint64_t *progress; /* each worker's touches, in shared memory */
+static int all_filled[2];           /* a pipe that closes once every worker has filled its memory */
 
 static uint64_t least_touches(void)
 {
@@ -49,9 +50,15 @@ static _Noreturn void work(uint64_t worker)
 {
 	struct arena arena = arena_create(size, NULL);
 	uint64_t seed = worker + 1;
+	char byte;
 
 	stress_quiet |= worker != 0;
 	arena_fill(&arena, "filling");
+
+	/* Start together, or on a fast CPU each worker could finish within its first time slice. */
+	close(all_filled[1]);
+	if (read(all_filled[0], &byte, 1) != 0)
+		err(1, "pipe");
 	for (uint64_t touch = 1; touch <= touches || (together && least_touches() < touches);
 	     touch++) {
 		size_t page = stress_random(&seed, arena.pages);
@@ -127,8 +134,8 @@ static bool any_child_ended(void)
 	return child.si_pid != 0;
 }
 
-/* Keep using memory beyond RLIMIT_RSS until a worker is done. Returns how many of its pages
- * were in memory, on average. */
+/* Keep using memory beyond RLIMIT_RSS until a worker is done. Returns the resident set in pages,
+ * on average. */
 static uint64_t exceed_limit(void)
 {
 	struct rlimit resident_limit = {limit, limit};
@@ -142,7 +149,7 @@ static uint64_t exceed_limit(void)
 		for (int i = 0; i < LIMITED_TOUCHES; i++)
 			arena_check(&arena, stress_random(&seed, arena.pages));
 		usleep(LIMITED_PAUSE_US);
-		resident += probe_resident(arena.words, arena.pages);
+		resident += probe_resident_pages();
 		rounds++;
 	} while (!any_child_ended());
 	return resident / rounds;
@@ -153,6 +160,8 @@ static void run_workers(void)
 	pid_t children[MAX_WORKERS];
 	uint64_t count = workers, resident = 0;
 
+	if (pipe(all_filled) < 0)
+		err(1, "pipe");
 	probe_begin();
 	sleep((unsigned)delay);
 	for (uint64_t worker = 0; worker < count; worker++) {
@@ -160,6 +169,7 @@ static void run_workers(void)
 		if (children[worker] == 0)
 			work(worker);
 	}
+	close(all_filled[1]);
 	if (limited_size)
 		resident = exceed_limit();
 	for (uint64_t worker = 0; worker < count; worker++) {

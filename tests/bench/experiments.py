@@ -188,11 +188,12 @@ LOAD = [
                SWAP_WRITTEN, at_most=200, options="policy=freebsd", machine={"memory": 16 * MIB}),
     Experiment("`RLIMIT_RSS` under heavy load", "mm/load.c", "rss_enforce=0", "rss_trimmed",
                "crowd --pause --workers 1 --size 16M --touches 6000 --limited 4M",
-               counted("limited_resident", "pages held against a limit of 256"), at_most=512,
+               counted("limited_resident", "resident pages, against a limit of 256"),
+               at_most=640,
                options="load_control=0", machine={"memory": 16 * MIB}),
     Experiment("Load control", "mm/load.c", "load_control=0", "thrash_holds",
-               "crowd --pause --workers 4 --size 8M --touches 15000", SWAP_READ, at_most=20000,
-               machine={"memory": 16 * MIB}),
+               "crowd --pause --workers 4 --size 6M --touches 10000", SWAP_READ, at_most=12000,
+               machine={"memory": 12 * MIB}),
 ]
 
 PLACEMENT = [

@@ -18,16 +18,18 @@ HARD_DRIVE = Throttle(requests_per_second=200, bytes_per_second=50 * MIB)
 
 # Each with the most that its figure may be with the mechanism on, as a share of that with it off.
 TIMED = [
-    (Experiment("Two swap disks against one", "", "swap_interleave=0", "",
-                "sweep --size 96M --passes 2", SECONDS,
-                machine={"swap": [128 * MIB] * 2, "throttle": Throttle(200, 20 * MIB)}), 1 / 1.7),
+    *((Experiment(f"Two swap disks against one, short of {scarce}", "", "swap_interleave=0", "",
+                  "sweep --size 96M --passes 2", SECONDS,
+                  machine={"swap": [128 * MIB] * 2, "throttle": throttle}), 1 / 1.7)
+      for scarce, throttle in [("bandwidth", Throttle(200, 20 * MIB)),
+                               ("requests", Throttle(100, 100 * MIB))]),
     (Experiment("A reader beside a flooding writer", "", "running_high_kib=0 disk_sort=0", "",
                 "flood --pause --reads 100",
                 Figure("ms, 99th percentile", lambda run: run["p99_wait_us"] / 1000),
                 machine={"throttle": HARD_DRIVE}), 1 / 4),
     (Experiment("Four thrashing processes", "", "load_control=0", "",
-                "crowd --pause --workers 4 --size 8M --touches 4000", SECONDS,
-                machine={"memory": 16 * MIB, "throttle": HARD_DRIVE}), 1 / 2),
+                "crowd --pause --workers 4 --size 6M --touches 10000", SECONDS,
+                machine={"memory": 12 * MIB, "throttle": Throttle(1000, 50 * MIB)}), 1 / 2),
 ]
 
 

@@ -6,7 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -48,17 +48,19 @@ void probe_report(const char *name, uint64_t value)
 	fflush(stdout);
 }
 
-size_t probe_resident(void *base, size_t pages)
+size_t probe_resident_pages(void)
 {
-	unsigned char *resident = malloc(pages);
-	size_t count = 0;
+	static const char label[] = "VmRSS:";
+	FILE *status = fopen("/proc/self/status", "r");
+	char line[128];
 
-	if (!resident || mincore(base, pages * STRESS_PAGE_SIZE, resident) < 0)
-		err(1, "mincore");
-	for (size_t page = 0; page < pages; page++)
-		count += resident[page] & 1;
-	free(resident);
-	return count;
+	while (status && fgets(line, sizeof(line), status)) {
+		if (strncmp(line, label, strlen(label)) == 0) {
+			fclose(status);
+			return strtoul(line + strlen(label), NULL, 10) * 1024 / STRESS_PAGE_SIZE;
+		}
+	}
+	errx(1, "/proc/self/status has no %s", label);
 }
 
 uint64_t probe_microseconds(void)

@@ -21,8 +21,8 @@ void probe_end(void);
 /* Print one of the program's own findings, in the form of a counter. */
 void probe_report(const char *name, uint64_t value);
 
-/* How many pages of a mapping are in memory. */
-size_t probe_resident(void *base, size_t pages);
+/* This process's resident set. */
+size_t probe_resident_pages(void);
 
 uint64_t probe_microseconds(void);
 
