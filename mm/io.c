@@ -33,6 +33,10 @@ static sector_t draft_end;
 static struct mutex draft_lock = MUTEX_INITIALIZER(draft_lock);
 static struct wait_queue draft_finished = WAIT_QUEUE_INITIALIZER(draft_finished);
 
+/* Where the pages of a gap are read to. Its contents are never looked at. */
+static _Alignas(PAGE_SIZE) char sink[PAGE_SIZE];
+static size_t draft_gap_pages;
+
 void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page)
 {
 	VM_ASSERT_PAGE(page, !page->busy);
@@ -124,6 +128,8 @@ static void transfer_done(struct disk_request *request, int error)
 				&transfer->segments[transfer->finished++];
 
 			request->sector += segment->length >> SECTOR_SHIFT;
+			if (segment->address == virt_to_phys(sink))
+				continue;
 			vm_page_at(segment->address)->failed |= error != 0;
 			finish_segment(vm_page_at(segment->address), request->operation);
 		}
@@ -176,12 +182,33 @@ static void submit_draft(void)
 	disk_submit(&transfer->request);
 	while (transfer == &draft && draft.finished < draft.count)
 		thread_sleep(&draft_finished, "paging I/O", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
-	draft.count = draft.finished = 0;
+	draft.count = draft.finished = draft_gap_pages = 0;
+}
+
+/* A resident page in the middle of a window would cut its command in two. Reading it again,
+ * for nothing, costs far less, as long as a command holds more pages than gaps. */
+static void read_through_gap(sector_t next)
+{
+	size_t pages = (next - draft_end) / SECTORS_PER_PAGE;
+
+	if (draft.request.operation != DISK_READ || next <= draft_end ||
+	    pages > tunables.read_through)
+		return;
+	if ((next - draft_end) % SECTORS_PER_PAGE || 2 * draft_gap_pages >= draft.count ||
+	    draft.count + pages >= DISK_MAX_SEGMENTS)
+		return;
+	for (size_t i = 0; i < pages; i++)
+		draft_segments[draft.count++] =
+			(struct disk_segment){virt_to_phys(sink), PAGE_SIZE};
+	draft_end = next;
+	draft_gap_pages += pages;
+	VM_COUNT_BY(gap_pages, pages);
 }
 
 /* Add part of a page to the draft, which is first sent off if the part does not follow on. */
 static void add_piece(struct vm_page *page, size_t at, size_t length, sector_t sector)
 {
+	read_through_gap(sector);
 	if (draft.count && (sector != draft_end || (at == 0 && draft.count == DISK_MAX_SEGMENTS)))
 		submit_draft();
 

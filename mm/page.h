@@ -19,6 +19,8 @@
 #include "mm/object.h"
 #include "mm/stats.h"
 
+#define SECTORS_PER_PAGE (PAGE_SIZE / SECTOR_SIZE)
+
 typedef uint64_t pte_t; /* a page-table entry, at any level */
 
 struct vm_page {

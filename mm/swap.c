@@ -5,7 +5,6 @@
 #include "mm/swap_header.h"
 
 #define STRIPE_PAGES 16
-#define SECTORS_PER_PAGE (PAGE_SIZE / SECTOR_SIZE)
 #define WORD_BITS 64
 #define CHUNK_SLOTS (PAGE_SIZE * 8) /* the bitmap comes in pages */
 #define CHUNKS_MOST 512             /* 64 GiB of swap */
