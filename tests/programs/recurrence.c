@@ -2,7 +2,9 @@
 int printf(const char *format, ...);
 void *malloc(unsigned long bytes);
 
-enum { WORDS = 5 << 20 };
+enum {
+	WORDS = 5 << 20
+};
 
 int main(void)
 {
