@@ -12,6 +12,7 @@ from . import programs
 from .host import MIB, StrPath, TidemarkError, find_tool, run_tool
 
 DEFAULT_FREE_SPACE = 512 * MIB  # Images are sparse, so room that is not used costs nothing.
+_BYTES_PER_INODE = 16384  # mke2fs makes one inode for so much of the disk
 _LOADER_DIRECTORIES = ("/lib", "/lib64", "/usr/lib", "/usr/lib64",
                        "/lib/x86_64-linux-gnu", "/usr/lib/x86_64-linux-gnu")
 
@@ -90,7 +91,8 @@ class RootTree:
     def make_image(self, image: Path, size: int | None = None, block_size: int = 4096) -> Path:
         """Pack the tree as ext2. By default there is DEFAULT_FREE_SPACE to spare."""
         if size is None:
-            used = sum(path.lstat().st_size + block_size for path in self.directory.rglob("*"))
+            used = sum(path.lstat().st_size + _BYTES_PER_INODE
+                       for path in self.directory.rglob("*"))
             size = used + used // 8 + DEFAULT_FREE_SPACE
         _make_sparse(image, size)
         run_tool("mke2fs", "-q", "-F", "-t", "ext2", "-b", str(block_size),

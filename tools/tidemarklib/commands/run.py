@@ -75,8 +75,10 @@ def _outputs(specifications: list[str]) -> list[tuple[str, Path]]:
 
 def setup_of(arguments: argparse.Namespace) -> launch.Setup:
     setup = options.machine_setup(arguments)
-    setup.programs = arguments.programs
-    setup.files = _inputs(arguments.copy_in)
+    setup.files = files = _inputs(arguments.copy_in)
+    # A program that is copied in as a file still needs its libraries.
+    copied = [files[word] for word in arguments.command[:1] if word in files]
+    setup.programs = [*arguments.programs, *copied]
     setup.root_size = arguments.root_size
     setup.block_size = arguments.block_size
     setup.terminal = attach.is_interactive()
