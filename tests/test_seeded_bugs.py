@@ -16,6 +16,9 @@ from tidemarklib.host import BUILD, MIB, PROJECT
 from tidemarklib.result import Outcome
 
 AUDITED = {"check_every": 1}
+FORK = [GUEST / "mem_fork", "each_generation_sees_its_own_history"]
+SWAP = [GUEST / "mem_mmap", "a_write_before_mprotect_is_not_forgotten",
+        "fixed_replaces_what_was_there"]
 WRONG_BYTE = r"byte \d+ .* expected"
 
 
@@ -25,7 +28,7 @@ class Bug:
     file: str
     right: str
     wrong: str
-    argv: list  # a program that the suite also runs, and passes, on the real kernel
+    argv: list
     symptom: str
     options: dict = field(default_factory=dict)
 
@@ -33,22 +36,28 @@ class Bug:
 BUGS = [
     Bug("missed TLB flush at mprotect", "mm/pmap.c",
         "*pte = restricted; tlb_invalidate(pte);", "*pte = restricted;",
-        [GUEST / "mem_mmap"], r"probe\(.*== SIGSEGV is false"),
+        # Run as a helper, without the harness's fork, which this bug would break first.
+        [GUEST / "mem_mmap", "--helper", "mprotect_splits_a_range_and_keeps_its_data"],
+        r"probe\(.* is false"),
     Bug("missed TLB flush after clearing a dirty bit", "mm/rmap.c",
         "*link.pte &= ~PTE_D; tlb_invalidate(link.pte);", "*link.pte &= ~PTE_D;",
-        [GUEST / "mem_advice"], WRONG_BYTE),
+        [GUEST / "mem_advice", "a_write_straight_after_free_is_kept"], WRONG_BYTE),
     Bug("dirty bit lost at unmap", "mm/pmap.c",
         "if (*pte & PTE_D) vm_page_dirty(page);", "",
-        [GUEST / "mem_mmap"], WRONG_BYTE),
+        SWAP, WRONG_BYTE),
     Bug("swap slot freed twice", "mm/swap.c",
-        "vm_swap_free(page->slot); page->slot = 0;", "vm_swap_free(page->slot);",
-        [GUEST / "mem_mmap"], r"swap slot \d+ freed, but not in use|must not keep its swap slot"),
+        "vm_swap_free(page->slot); page->slot = 0;",
+        "vm_swap_free(page->slot); vm_swap_free(page->slot); page->slot = 0;",
+        SWAP, r"swap slot \d+ freed, but not in use"),
+    Bug("swap slot with two owners", "mm/launder.c",
+        "page->slot = slot++;", "page->slot = slot;",
+        FORK, r"must have exactly one owner", AUDITED),
     Bug("swap slot leaked", "mm/object.c",
         "if (vm_entry_slot(entry)) vm_swap_free(vm_entry_slot(entry));", "",
-        [GUEST / "mem_mmap"], r"swap slots with an owner"),
+        SWAP, r"swap slots with an owner"),
     Bug("parent left writable at fork", "mm/fork.c",
         "pmap_restrict(&map->pmap,", "if (0) pmap_restrict(&map->pmap,",
-        [GUEST / "mem_fork"], r"a copy-on-write page must have no writable PTE", AUDITED),
+        FORK, r"a copy-on-write page must have no writable PTE", AUDITED),
     Bug("cache page left mapped", "mm/page.c",
         "vm_queue_move(page, VM_QUEUE_INACTIVE);",
         "vm_queue_move(page, page->busy ? VM_QUEUE_INACTIVE : VM_QUEUE_CACHE);",
@@ -59,23 +68,24 @@ BUGS = [
         {"check_every": 50}),
     Bug("frame leaked", "mm/page.c",
         "vm_swap_free(page->slot); vm_frame_free(page);", "vm_swap_free(page->slot);",
-        [GUEST / "mem_fork"], r"leaked: on no queue"),
+        FORK, r"leaked: on no queue"),
     Bug("reference not dropped", "mm/fork.c",
         "frozen->references--;", "",
-        [GUEST / "mem_fork"], r"has a reference count of \d+, but \d+ references"),
+        FORK, r"has a reference count of \d+, but \d+ references", AUDITED),
     Bug("stale reverse-map entry", "mm/pmap.c",
         "rmap_remove(page, pte);", "",
-        [GUEST / "mem_mmap"], r"the reverse map names a PTE that does not map the page", AUDITED),
+        SWAP, r"the reverse map names a PTE that does not map the page", AUDITED),
     Bug("queue count adrift", "mm/page.c",
         "vm_queue_length[page->queue]--;",
         "vm_queue_length[page->queue] -= page->queue != VM_QUEUE_WIRED;",
-        [GUEST / "mem_advice"], r"the wired queue's count is"),
+        [GUEST / "mem_advice", "mlock_brings_pages_in_and_holds_them"], r"the wired queue's count is"),
     Bug("file page left writable while it is cleaned", "mm/writeback.c",
         "rmap_write_protect(page);", "",
-        [GUEST / "mem_file"], r"a clean file page must have no writable PTE|" + WRONG_BYTE),
+        [GUEST / "mem_file", "a_write_after_msync_dirties_the_page_again"],
+        r"a clean file page must have no writable PTE", AUDITED),
     Bug("page used before its read has finished", "mm/file.c",
         "} else if (!page->valid) {", "} else if (0) {",
-        [TORTURE], r"page->valid is false|wrong data"),
+        [TORTURE, "--steps", 100], r"page->valid is false|wrong data"),
 ]
 
 
@@ -91,7 +101,8 @@ def build_mutant(bug, stem):
 
 @pytest.mark.parametrize("bug", BUGS, ids=lambda bug: bug.name)
 def test_the_bug_is_caught(bug, boot, tmp_path):
-    result = boot(*bug.argv, kernel=build_mutant(bug, tmp_path / "mutant"), memory=8 * MIB,
-                  options=bug.options, status=None, timeout=60)
+    setup = {"memory": 8 * MIB, "options": bug.options}
+    boot(*bug.argv, **setup)  # the real kernel passes
+    result = boot(*bug.argv, **setup, kernel=build_mutant(bug, tmp_path / "mutant"), status=None)
     assert (result.outcome, result.status) != (Outcome.EXITED, 0)
     assert re.search(bug.symptom, result.output), result.output[-3000:]

@@ -89,6 +89,20 @@ TEST(free_gives_zeros_or_the_last_data_and_a_write_cancels_it)
 	}
 }
 
+/* The TLB still knows the page as dirty, unless the kernel has told it otherwise. */
+TEST(a_write_straight_after_free_is_kept)
+{
+	char *page = map_anonymous(PAGE, MAP_PRIVATE);
+
+	for (unsigned round = 1; round <= 8; round++) {
+		fill(page, PAGE, 99);
+		CHECK_OK(madvise(page, PAGE, MADV_FREE));
+		fill(page, PAGE, round);
+		page_out(page, PAGE);
+		CHECK_FILLED(page, PAGE, round);
+	}
+}
+
 TEST(madvise_refuses_bad_arguments)
 {
 	char *memory = filled(MAP_PRIVATE);
