@@ -61,7 +61,8 @@ static void map_file(void)
 
 static void prepare_file(void)
 {
-	file = pattern_create_temporary(stress_file ? stress_file : "/tmp/stream", writing ? 0 : size);
+	file = pattern_create_temporary(stress_file ? stress_file : "/tmp/stream",
+					writing ? 0 : size);
 	if (writing && mapped && ftruncate(file, (off_t)size) < 0)
 		err(1, "ftruncate");
 	if (cached && !writing)
