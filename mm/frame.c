@@ -53,16 +53,17 @@ void vm_watermarks_update(void)
 /* A frame from the free queue, of the given colour or the next that has one. */
 static struct vm_page *take_free(unsigned colour, bool want_zeroed)
 {
-	while (list_is_empty(&vm_free_lists[colour]))
+	struct vm_page *page;
+
+	while (!(page = vm_list_first(&vm_free_lists[colour])))
 		colour = (colour + 1) % colours;
 
-	struct list *list = &vm_free_lists[colour];
-	struct vm_page *page =
-		want_zeroed ? list_last(list, struct vm_page, policy.link) : vm_list_first(list);
+	struct vm_page *tail =
+		CONTAINER_OF(vm_free_lists[colour].prev, struct vm_page, policy.link);
 
 	/* Where there is nothing zeroed to be had, the warmest frame is best. */
-	if (!page->zeroed)
-		page = vm_list_first(list);
+	if (want_zeroed && tail->zeroed)
+		page = tail;
 	vm_zeroed_pages -= page->zeroed;
 	vm_queue_move(page, VM_QUEUE_NONE);
 	return page;

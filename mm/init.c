@@ -126,9 +126,8 @@ void vm_shutdown(void)
 
 	if (problem)
 		panic("vm check: %s", problem);
-	if (!list_is_empty(&vm_maps))
-		panic("vm check: the map of process %d leaked",
-		      list_first(&vm_maps, struct vm_map, link)->pid);
+	list_for_each(map, &vm_maps, struct vm_map, link)
+		panic("vm check: the map of process %d leaked", map->pid);
 	vm_object_for_each(object)
 		if (object->type == VM_OBJECT_SHARED && !object->owner)
 			panic("vm check: shared object %lu leaked", object->policy.id);

@@ -46,16 +46,19 @@ void vm_queue_move(struct vm_page *page, enum vm_queue queue)
 	VM_TRACE(queue, page);
 }
 
-/* A page has been read in. The policy hears of it only when it is used. */
+/* A page has been read in. The policy hears of it only when it is used; until then we
+ * borrow its stamp, to tell how long the page has waited. */
 void vm_page_await_use(struct vm_page *page)
 {
-	page->read_at = vm_allocations;
+	page->policy.stamp = vm_allocations;
 	vm_queue_move(page, VM_QUEUE_AHEAD);
 }
 
 static void hand_to_policy(struct vm_page *page, enum policy_arrival arrival)
 {
 	vm_queue_move(page, VM_QUEUE_ACTIVE);
+	if (!page->admitted)
+		page->policy.stamp = 0;
 	vm_policy->admit(&page->policy, page->admitted ? arrival : POLICY_FIRST_USE);
 	page->admitted = true;
 	page->second_trip = false;

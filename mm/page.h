@@ -46,7 +46,6 @@ struct vm_page {
 	};
 
 	struct vm_page *cluster_next; /* while busy: the next page of its cluster */
-	uint32_t read_at;             /* vm_allocations when it joined the read-ahead queue */
 	uint16_t wire_count, hold_count;
 	uint8_t queue;      /* enum vm_queue */
 	uint8_t io_pending; /* disk segments in flight */

@@ -1,6 +1,7 @@
 #include "mm/range.h"
 
 #include "kernel/base/layout.h"
+#include "kernel/base/panic.h"
 #include "lib/errno.h"
 #include "mm/kmalloc.h"
 #include "mm/shadow.h"
@@ -239,6 +240,7 @@ static struct vm_range *merge_pair(struct vm_map *map, struct vm_range *lower,
 
 	if (!kept)
 		return upper;
+	ASSERT(kept != absorbed);
 	vm_range_unlink(map, absorbed);
 	if (absorbed->object)
 		absorbed->object->references--; /* not the last: `kept` leads to it too */

@@ -109,7 +109,7 @@ void vm_readahead_expire(void)
 	struct vm_page *page;
 
 	while ((page = vm_list_first(&vm_queues[VM_QUEUE_AHEAD])) &&
-	       vm_allocations - page->read_at > vm_pageable_pages() / AHEAD_SHARE)
+	       vm_allocations - page->policy.stamp > vm_pageable_pages() / AHEAD_SHARE)
 		vm_readahead_expire_one();
 }
 
