@@ -51,6 +51,12 @@ def test_a_full_disk_loses_nothing(boot, block_size):
     assert_clean(result.root)
 
 
+@pytest.mark.parametrize("block_size, root_size", [(1024, 3 * MIB), (4096, 32 * MIB)])
+def test_racing_and_dying_processes_leave_the_disk_clean(boot, block_size, root_size):
+    assert_clean(boot(BUILD / "guest/hostile/ext2_churn", memory=8 * MIB, block_size=block_size,
+                      root_size=root_size, options={"force_yield": 1}).root)
+
+
 def test_evicted_inodes_keep_their_data(boot):
     assert_clean(boot(WORK, "--helper", "many_files", memory=12 * MIB).root)
 
