@@ -25,18 +25,19 @@ enum {
 	SPENT, /* demoted from hot: the first victims */
 };
 
-/* Bits of page->state. The history keeps the first two, below the stamp. */
+/* Bits of page->state. The history keeps WAS_HOT as the lowest bit of the stamp. */
 enum {
 	WAS_HOT = 1,
-	STREAMED = 2,
-	FOUND_ROOM = 4, /* became hot without displacing a page */
-	STRANGER = 8,   /* came into full memory with no use on record */
-	REUSED = 16,    /* has been seen in use while hot */
+	FOUND_ROOM = 2, /* became hot without displacing a page */
+	STRANGER = 4,   /* came into full memory with no use on record */
+	REUSED = 8,     /* has been seen in use while hot */
 };
-#define NOTE_SHIFT 2
 
-/* The word of an object's history that says whether its new pages tend to be wanted again. */
-#define OBJECT_CREDIT 0
+/* The words of an object's history. */
+enum {
+	OBJECT_CREDIT,   /* how many more of its cold pages were wanted again than were not */
+	OBJECT_STREAMED, /* has it ever been? */
+};
 
 /* Weights are small, since each step down costs a change of working set more misses. A page
  * that is dirty costs a write as well as a read, and may weigh twice as much. */
@@ -49,8 +50,9 @@ enum {
 #define RECENCY 12     /* with more cold pages than this, recency matters and weight does not */
 #define SOON 75        /* a refault within so many evictions was nearly a hit */
 #define REACH 300      /* a stream that takes longer to come round gains too little by staying */
-#define STALE_DIRTY 50 /* admissions after which an idle page yields to new anonymous memory */
-#define STALE_CLEAN 12 /* sooner, if that saves a write */
+#define STALE_DIRTY 25 /* admissions after which an idle page yields to new anonymous memory */
+#define STALE_CLEAN 6  /* sooner, if that saves a write */
+#define STALE_STEP 4   /* later, by this for each step of its weight */
 
 #define NUDGES_PER_PAGE 4 /* weak evidence moves the border by a quarter of a page */
 #define MAX_STEP_PAGES 8  /* and the strongest by this much */
@@ -204,9 +206,10 @@ static bool demote_idle_since(unsigned list, uint32_t time)
 }
 
 /* Was its previous use, at page->stamp, recent enough to say anything? */
-static bool is_within_reach(const struct policy_page *page)
+static bool is_within_reach(struct policy_page *page)
 {
-	return !(page->state & STREAMED) || now - page->stamp <= percent_of_memory(REACH);
+	return !policy_page_object(page)->history[OBJECT_STREAMED] ||
+	       now - page->stamp <= percent_of_memory(REACH);
 }
 
 /* The rule: find a hot place for a page whose previous use was at page->stamp. */
@@ -230,9 +233,11 @@ static bool win_place_on_trust(struct policy_page *page)
 	while ((rival = policy_list_oldest(HOT))) {
 		unsigned stale = policy_page_dirty(rival) ? STALE_DIRTY : STALE_CLEAN;
 
-		if (!stamped_before(rival, now - percent_of_memory(stale)))
+		if (!stamped_before(rival,
+				    now - percent_of_memory(stale + rival->weight * STALE_STEP)))
 			return false;
-		if (policy_page_object(rival) != policy_page_object(page) || (rival->state & REUSED)) {
+		if (policy_page_object(rival) != policy_page_object(page) ||
+		    (rival->state & REUSED)) {
 			if (age(rival))
 				return true;
 		} else if (policy_page_referenced(rival)) {
@@ -270,8 +275,7 @@ static bool judge_arrival(struct policy_page *page)
 
 	if (has_free_memory())
 		return hot_room() > 0;
-	page->stamp = now - (((now << NOTE_SHIFT) - (note & -(1U << NOTE_SHIFT))) >> NOTE_SHIFT);
-	page->state |= note & STREAMED;
+	page->stamp = note & ~WAS_HOT;
 	if (distance > 0 && is_within_reach(page))
 		return judge_refault(page, note & WAS_HOT, distance);
 	page->state |= STRANGER;
@@ -288,7 +292,6 @@ static bool judge_reuse(struct policy_page *page)
 		move_border(1);
 		add_credit(page, 1);
 	}
-	page->state &= ~STREAMED;
 	return hot;
 }
 
@@ -304,7 +307,8 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 		hot = judge_arrival(page);
 	else if (arrival == POLICY_RESCUED)
 		hot = judge_reuse(page);
-	page->state = (page->state & ~STREAMED) | (had_room ? FOUND_ROOM : 0);
+	if (had_room)
+		page->state |= FOUND_ROOM;
 	page->stamp = ++now;
 	policy_list_append(page, hot ? HOT : COLD);
 }
@@ -325,7 +329,7 @@ static bool tide_depress(struct policy_page *page, enum policy_hint hint)
 		page->weight = 0;
 		return true;
 	}
-	page->state |= STREAMED;
+	policy_page_object(page)->history[OBJECT_STREAMED] = true;
 	if (page->list == HOT && !(page->state & REUSED) && (page->state & (STRANGER | FOUND_ROOM)))
 		policy_list_move(page, page->state & STRANGER ? COLD : LODGERS);
 	return !is_hot(page) && policy_page_object(page)->history[OBJECT_CREDIT] == 0;
@@ -364,7 +368,7 @@ static void tide_evict(struct policy_page *page)
 	}
 	if (side != WAS_HOT)
 		add_credit(page, -1);
-	policy_history_add(page, page->stamp << NOTE_SHIFT | (page->state & (WAS_HOT | STREAMED)));
+	policy_history_add(page, (page->stamp & ~WAS_HOT) | side);
 }
 
 const struct policy policy_tide = {
