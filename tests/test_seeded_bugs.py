@@ -82,7 +82,7 @@ BUGS = [
     Bug("file page left writable while it is cleaned", "mm/writeback.c",
         "rmap_write_protect(page);", "",
         [GUEST / "mem_file", "a_write_after_msync_dirties_the_page_again"],
-        r"a clean file page must have no writable PTE", AUDITED),
+        r"file_pages_written.* is false"),
     Bug("page used before its read has finished", "mm/file.c",
         "} else if (!page->valid) {", "} else if (0) {",
         [TORTURE, "--steps", 100], r"page->valid is false|wrong data"),

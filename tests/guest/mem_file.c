@@ -62,6 +62,13 @@ TEST(a_write_after_msync_dirties_the_page_again)
 
 	fill(memory, SIZE, 100);
 	CHECK_OK(msync(memory, SIZE, MS_SYNC));
+	fill(memory, SIZE, 150);
+	if (on_tidemark()) {
+		long written = read_number("/proc/vmstat", "file_pages_written");
+
+		CHECK_OK(msync(memory, SIZE, MS_SYNC));
+		CHECK_GE(read_number("/proc/vmstat", "file_pages_written"), written + SIZE / PAGE);
+	}
 	fill(memory, SIZE, 200);
 	CHECK_OK(msync(memory, PAGE, MS_ASYNC));
 	CHECK_OK(msync(memory, PAGE, MS_INVALIDATE));
