@@ -223,11 +223,12 @@ void vm_trace_io(const struct disk_request *request)
 	for (size_t i = 0; i < request->segment_count; i++)
 		record->cluster.sectors += request->segments[i].length / SECTOR_SIZE;
 
-	/* With small disk blocks, a page may take several segments. */
+	/* With small disk blocks, a page may take several segments. A gap that is read through
+	 * goes to a frame of the kernel's, and is no page. */
 	for (size_t i = 0; i < request->segment_count; i++) {
 		struct vm_page *page = vm_page_at(request->segments[i].address);
 
-		if (page != previous && event_begin())
+		if (page != previous && page->queue != VM_QUEUE_KERNEL && event_begin())
 			record_page(RECORD_TRANSFER, write, page);
 		previous = page;
 	}

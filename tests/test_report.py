@@ -69,7 +69,8 @@ def test_two_runs_side_by_side(browser, show, old, tmp_path):
     for column, path in enumerate((old, new), 1):
         recorded = trace.load(path)
         summary = browser.text(f"#summaries > :nth-child({column})")
-        read = recorded.statistics["pswpin"] + recorded.statistics["file_pages_read"]
+        read = sum(recorded.statistics.get(name, 0)
+                   for name in ("pswpin", "file_pages_read", "gap_pages"))
         assert summary.startswith(recorded.value("policy")) and f"{read:,}\npages read" in summary
         drawn = colours(browser, f"#addresses > :nth-child({column}) canvas")
         assert drawn[ACTIVE] > 1000 and drawn[ON_DISK] > 100

@@ -123,7 +123,7 @@ function drawSummary(run, runs) {
 
   const figures = summary.append("div").attr("class", "figures");
   for (const [label, value] of Object.entries({
-    "pages read": formatCount(total("pswpin", "file_pages_read")),
+    "pages read": formatCount(total("pswpin", "file_pages_read", "gap_pages")),
     "written": formatCount(total("pswpout", "file_pages_written")),
     "requests": formatCount(total("swap_reads", "swap_writes", "file_reads", "file_writes")),
     "major faults": formatCount(total("pgmajfault")),
