@@ -270,7 +270,7 @@ int main(int argc, char **argv)
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	test_argc = argc;
 	test_argv = argv;
-	test_program = realpath(argv[0], NULL);
+	test_program = realpath("/proc/self/exe", NULL);
 	if (argc > 2 && strcmp(option, "--helper") == 0) {
 		find_case(argv[2])->run();
 		return 0;

@@ -6,7 +6,12 @@
 
 #include "mm/swap_header.h"
 
-enum { ROUNDS = 100000, DISK_PAGES = 1000, FIELDS_AT = 1024, BAD_LIST_AT = 1536 };
+enum {
+	ROUNDS = 100000,
+	DISK_PAGES = 1000,
+	FIELDS_AT = 1024,
+	BAD_LIST_AT = 1536
+};
 
 /* Laid out by offset, as mkswap does it, so that a wrong structure shows. */
 static void make_header(struct swap_header *header, uint32_t bad_count)
@@ -22,8 +27,15 @@ static void make_header(struct swap_header *header, uint32_t bad_count)
 
 static void damage(struct swap_header *header)
 {
-	const uint32_t edges[] = {0, 1, DISK_PAGES - 1, DISK_PAGES, SWAP_HEADER_BAD_MOST,
-				  SWAP_HEADER_BAD_MOST + 1, INT32_MAX, UINT32_MAX, (uint32_t)random()};
+	const uint32_t edges[] = {0,
+				  1,
+				  DISK_PAGES - 1,
+				  DISK_PAGES,
+				  SWAP_HEADER_BAD_MOST,
+				  SWAP_HEADER_BAD_MOST + 1,
+				  INT32_MAX,
+				  UINT32_MAX,
+				  (uint32_t)random()};
 	uint32_t *places[] = {&header->version, &header->last_page, &header->bad_count,
 			      &header->bad_pages[random() % SWAP_HEADER_BAD_MOST]};
 

@@ -244,7 +244,12 @@ TEST(descriptor_flood)
 /* With memory to spare, each refusal comes at the limit that docs/reliability.md states. */
 TEST(stated_limits)
 {
-	enum { RANGES = 65530, DESCRIPTORS = 1024, PAGES_PER_PROCESS = 12, OURS = 20 };
+	enum {
+		RANGES = 65530,
+		DESCRIPTORS = 1024,
+		PAGES_PER_PROCESS = 12,
+		OURS = 20
+	};
 	long processes = counter("nr_total_pages") / PAGES_PER_PROCESS;
 	long count = 0;
 
