@@ -36,3 +36,11 @@ def test_the_manuals_new_policy_takes_one_file_and_one_line(tmp_path):
         [tmp_path / "build/pagesim", "--tsv", "-p", "lru,mru", "-f", "3", "-s", "1 2 3 4 " * 3],
         text=True)
     assert [row.split()[3] for row in output.splitlines()[1:]] == ["12", "8"]
+
+
+def test_tide_gives_stale_file_cache_to_new_memory(boot):
+    script = "dd if=/dev/zero of=/file bs=64k count=512 && sync && sweep --size 10M --counters"
+    counters = boot("busybox", "sh", "-c", script, programs=["sweep"], memory=16 * MIB,
+                    options={"policy": "tide"}).counters
+    assert counters["pages_evicted"] >= 2000
+    assert counters["pswpout"] <= 128
