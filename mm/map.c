@@ -64,19 +64,32 @@ void vm_map_release(struct vm_map *map)
 	kfree(map);
 }
 
+/* Only a hole in the middle of a range needs memory, so a process that has run out of
+ * ranges can always give some back. */
 int vm_map_remove(struct vm_map *map, vaddr_t start, vaddr_t end)
 {
-	int error = vm_ranges_isolate(map, start, end);
+	struct vm_range *range = vm_range_at(map, start);
 
-	if (error)
-		return error;
+	if (start == end)
+		return 0;
+	if (range && range->start < start && range->end > end && vm_ranges_isolate(map, end, end))
+		return -ENOMEM;
 	pmap_remove(&map->pmap, start, end);
-	for (struct vm_range *range; (range = vm_map_find(map, start)) && range->start < end;) {
+	while ((range = vm_map_find(map, start)) && range->start < end) {
+		bool whole = range->start >= start && range->end <= end;
+
 		/* If this fails, the pages merely linger until the object goes. */
-		if (vm_object_is_private(range->object) && range->object->references > 1)
-			vm_shadow_erase(range->object, range->offset,
-					vm_range_offset(range, range->end));
-		destroy_range(map, range);
+		if (vm_object_is_private(range->object) &&
+		    (!whole || range->object->references > 1))
+			vm_shadow_erase(range->object,
+					vm_range_offset(range, MAX(start, range->start)),
+					vm_range_offset(range, MIN(end, range->end)));
+		if (whole)
+			destroy_range(map, range);
+		else if (range->start < start)
+			vm_range_resize(map, range, range->start, start);
+		else
+			vm_range_resize(map, range, end, range->end);
 	}
 	return 0;
 }

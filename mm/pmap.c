@@ -233,7 +233,7 @@ bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsign
 		vm_page_of(pte)->table.entries++;
 		pmap->resident++;
 	}
-	if (locked)
+	if (locked && page->wire_count < UINT16_MAX)
 		set_locked(pte, true);
 	return true;
 }

@@ -146,7 +146,7 @@ void vm_range_unlink(struct vm_map *map, struct vm_range *range)
 	map->size -= range->end - range->start;
 }
 
-static void resize(struct vm_map *map, struct vm_range *range, vaddr_t start, vaddr_t end)
+void vm_range_resize(struct vm_map *map, struct vm_range *range, vaddr_t start, vaddr_t end)
 {
 	map->size += (end - start) - (range->end - range->start);
 	range->offset = vm_range_offset(range, start);
@@ -177,7 +177,7 @@ static int split(struct vm_map *map, vaddr_t address)
 	upper->offset = vm_range_offset(range, address);
 	if (upper->object)
 		vm_object_hold(upper->object);
-	resize(map, range, range->start, address);
+	vm_range_resize(map, range, range->start, address);
 	vm_range_link(map, upper);
 	return 0;
 }
@@ -208,7 +208,7 @@ bool vm_range_extend(struct vm_map *map, struct vm_range *range, vaddr_t start, 
 {
 	if (!claim_offsets(range, start, end))
 		return false;
-	resize(map, range, MIN(start, range->start), MAX(end, range->end));
+	vm_range_resize(map, range, MIN(start, range->start), MAX(end, range->end));
 	return true;
 }
 
@@ -245,7 +245,7 @@ static struct vm_range *merge_pair(struct vm_map *map, struct vm_range *lower,
 	if (absorbed->object)
 		absorbed->object->references--; /* not the last: `kept` leads to it too */
 	kfree(absorbed);
-	resize(map, kept, start, end);
+	vm_range_resize(map, kept, start, end);
 	return kept;
 }
 

@@ -36,6 +36,8 @@ vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length);
 /* Add a range where there is none, or take one out. References are the caller's business. */
 void vm_range_link(struct vm_map *map, struct vm_range *range);
 void vm_range_unlink(struct vm_map *map, struct vm_range *range);
+/* Move a range's ends. Each address that it keeps still shows the same offset. */
+void vm_range_resize(struct vm_map *map, struct vm_range *range, vaddr_t start, vaddr_t end);
 /* Stretch a range over free addresses, which will read as never written. False if its
  * object cannot serve them, or without memory. */
 bool vm_range_extend(struct vm_map *map, struct vm_range *range, vaddr_t start, vaddr_t end);
