@@ -22,6 +22,18 @@ bool vm_pagein_is_absent(const struct vm_object *object, pgoff_t offset)
 	return object->file ? !entry : vm_entry_slot(entry) != 0;
 }
 
+/* Does the page's run of swap slots go on past the window? Then the next window can have all of
+ * it in one command. Cutting it here would cost two, and so would every run after it. */
+static bool run_outlasts_window(const struct gather *gather, const struct vm_page *page)
+{
+	const struct vm_window *window = gather->window;
+	pgoff_t beyond = page->offset < window->origin ? window->first - 1 : window->end;
+
+	return vm_pagein_is_absent(gather->object, beyond) &&
+	       vm_entry_slot(vm_object_entry(gather->object, beyond)) ==
+		       page->slot + (uint32_t)(beyond - page->offset);
+}
+
 /* Is this page where it would be if the object were contiguous on disk? A guess is not
  * worth a seek of its own. A stream through swap is, since it is sure to come this way. */
 static bool lines_up(const struct gather *gather, const struct vm_page *page)
@@ -30,8 +42,9 @@ static bool lines_up(const struct gather *gather, const struct vm_page *page)
 	uint32_t distance = page->offset - anchor->offset;
 
 	if (!page->file)
-		return gather->window->kind == VM_WINDOW_STREAM ||
-		       page->slot == anchor->slot + distance;
+		return page->slot == anchor->slot + distance ||
+		       (gather->window->kind == VM_WINDOW_STREAM &&
+			!run_outlasts_window(gather, page));
 	return page->blocks[0] &&
 	       page->blocks[0] ==
 		       anchor->blocks[0] +
