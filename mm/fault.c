@@ -276,5 +276,6 @@ enum vm_fault_result vm_fault(struct vm_map *map, vaddr_t address, unsigned acce
 enum vm_fault_result vm_fault_from_user(struct vm_map *map, vaddr_t address, unsigned access)
 {
 	vm_load_wait_turn(map);
+	vm_load_enforce_limit(map);
 	return vm_fault(map, address, access);
 }

@@ -69,16 +69,22 @@ static void trim_to_limit(struct vm_map *map)
 	}
 }
 
+void vm_load_enforce_limit(struct vm_map *map)
+{
+	if (vm_load >= VM_LOAD_HEAVY && map->pmap.resident > map->rss_limit / PAGE_SIZE &&
+	    tunables.rss_enforce)
+		trim_to_limit(map);
+}
+
 void vm_load_after_pass(size_t reused, size_t laundered)
 {
 	pressure += reused ? reused + laundered : 0;
 	update_load();
 	if (pmap_table_pages > vm_total_pages / TABLE_SHARE)
 		vm_drop_page_tables();
-	if (vm_load >= VM_LOAD_HEAVY && tunables.rss_enforce)
+	if (vm_load >= VM_LOAD_HEAVY)
 		for_each_map(map)
-			if (map->pmap.resident > map->rss_limit / PAGE_SIZE)
-				trim_to_limit(map);
+			vm_load_enforce_limit(map);
 }
 
 /* "Swap out" a process. Nothing is written now: its pages are only the first to go. */

@@ -10,6 +10,9 @@
 
 /* A pass of kpageout took `reused` pages from the policy, and wrote `laundered`. */
 void vm_load_after_pass(size_t reused, size_t laundered);
+/* Under heavy load, trim the process to its RLIMIT_RSS. Faults do this too: between two passes
+ * a process could otherwise win back all that it lost. */
+void vm_load_enforce_limit(struct vm_map *map);
 /* Every VM_LOOK_NS: look for idle processes and for thrashing. */
 void vm_load_look(void);
 /* Sleep while the map is held, or until a signal comes. */
