@@ -15,6 +15,7 @@
 #define PREZERO_BATCH 4        /* pages between looks for work: a few microseconds */
 #define CLUSTER_SHARE 96       /* a cluster is at most this fraction of pageable memory... */
 #define CLUSTER_LEAST 32       /* ...but always worth a seek */
+#define FRAMES_PER_ATTEMPT 8   /* the most that one try at a fault takes for the kernel */
 #define POISON_BYTE 0xdb
 
 struct vm_watermarks vm_watermarks;
@@ -146,15 +147,16 @@ struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsi
 	return page;
 }
 
-static bool kernel_is_too_big(void)
+/* Would the kernel be too big with this many more frames? */
+static bool kernel_lacks_room(size_t frames)
 {
-	return vm_pageable_pages() < vm_pageable_floor() / 2;
+	return vm_pageable_pages() < vm_pageable_floor() / 2 + frames;
 }
 
 struct vm_page *vm_frame_alloc_kernel(unsigned flags)
 {
 	struct vm_page *page =
-		kernel_is_too_big() ? NULL : take_frame(vm_allocations % colours, 0, flags);
+		kernel_lacks_room(1) ? NULL : take_frame(vm_allocations % colours, 0, flags);
 
 	if (!page) {
 		VM_COUNT(allocation_failures);
@@ -242,11 +244,13 @@ bool vm_memory_wait(size_t pages, unsigned flags)
 	return true;
 }
 
+/* The failed attempt has given back the frames that it did get. Unless there is room for all of
+ * them, the next would fail in just the same way, for ever. */
 bool vm_memory_retry(unsigned flags)
 {
-	if (kernel_is_too_big())
+	if (kernel_lacks_room(FRAMES_PER_ATTEMPT))
 		vm_drop_page_tables();
-	if (kernel_is_too_big()) {
+	if (kernel_lacks_room(FRAMES_PER_ATTEMPT)) {
 		vm_out_of_memory("the kernel's tables fill memory");
 		thread_sleep(NULL, "a killed process", sleep_mode_for(flags),
 			     clock_now() + NS_PER_MS);
