@@ -3,9 +3,11 @@
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "lib/errno.h"
+#include "mm/frame.h"
 #include "mm/kmalloc.h"
 #include "mm/shadow.h"
 
+#define FEW_RANGES 256                         /* as many as an ordinary program has */
 #define SMALL_RANGE (RADIX_FANOUT * PAGE_SIZE) /* too small to be worth an object of its own */
 
 static struct vm_range *range_of(const struct tree_node *node)
@@ -156,9 +158,12 @@ void vm_range_resize(struct vm_map *map, struct vm_range *range, vaddr_t start, 
 	update_gap(map, vm_range_next(range));
 }
 
+/* A flood of ranges stops where mlock does, which leaves others enough to start a program. */
 struct vm_range *vm_range_alloc(const struct vm_map *map)
 {
-	return map->range_count < VM_MAX_RANGES ? kmalloc(sizeof(struct vm_range)) : NULL;
+	size_t most = vm_pageable_pages() >= vm_pageable_floor() ? VM_MAX_RANGES : FEW_RANGES;
+
+	return map->range_count < most ? kmalloc(sizeof(struct vm_range)) : NULL;
 }
 
 static int split(struct vm_map *map, vaddr_t address)

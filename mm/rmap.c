@@ -19,22 +19,34 @@ bool rmap_add(struct vm_page *page, pte_t *pte)
 	return true;
 }
 
+/* Bring a PTE's link to the front. Those passed on the way end up in reverse order, so mappings
+ * that go in the order they came cost one long search in all, and not one each. */
+static void bring_to_front(struct vm_page *page, const pte_t *pte)
+{
+	struct rmap_link *old_front = page->more_ptes;
+
+	VM_ASSERT_PAGE(page, old_front != NULL);
+	while (page->more_ptes->pte != pte) {
+		struct rmap_link *link = old_front->next;
+
+		VM_ASSERT_PAGE(page, link != NULL);
+		old_front->next = link->next;
+		link->next = page->more_ptes;
+		page->more_ptes = link;
+	}
+}
+
 void rmap_remove(struct vm_page *page, const pte_t *pte)
 {
-	struct rmap_link **place = &page->more_ptes;
+	if (page->pte == pte)
+		page->pte = page->more_ptes ? page->more_ptes->pte : NULL;
+	else
+		bring_to_front(page, pte);
 
-	if (page->pte == pte) {
-		page->pte = *place ? (*place)->pte : NULL;
-	} else {
-		while (*place && (*place)->pte != pte)
-			place = &(*place)->next;
-		VM_ASSERT_PAGE(page, *place != NULL);
-	}
-
-	struct rmap_link *link = *place;
+	struct rmap_link *link = page->more_ptes;
 
 	if (link) {
-		*place = link->next;
+		page->more_ptes = link->next;
 		kfree(link);
 	}
 }
