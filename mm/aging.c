@@ -31,6 +31,7 @@ void vm_aging_init(const struct policy *policy, size_t frames)
 	policy->init(frames);
 }
 
+/* lab aging: begin */
 /* The frame may have changed hands since; then `fresh` is false, or it does no harm. */
 static void settle(struct vm_page *page)
 {
@@ -58,6 +59,7 @@ bool vm_aging_referenced(struct vm_page *page)
 	VM_TRACE(reference, page);
 	return true;
 }
+/* lab aging: end */
 
 size_t vm_aging_deactivate(size_t count)
 {

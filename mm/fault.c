@@ -115,6 +115,7 @@ static bool is_private(const struct fault *fault)
 	return !(fault->range->flags & VM_RANGE_SHARED);
 }
 
+/* lab zero: begin */
 /* A page that has never been written. It needs no swap for as long as it stays clean. */
 static enum step zero_fill(struct fault *fault)
 {
@@ -128,6 +129,7 @@ static enum step zero_fill(struct fault *fault)
 	VM_COUNT(zero_fills);
 	return NEXT;
 }
+/* lab zero: end */
 
 /* What read-ahead needs to know about this fault. */
 static struct vm_demand *demand_of(struct fault *fault)
@@ -175,6 +177,7 @@ static enum step use_page(struct fault *fault)
 	return NEXT;
 }
 
+/* lab cow: begin */
 /* A write to a private range goes to the top of the chain, and never behind it. */
 static enum step copy_on_write(struct fault *fault)
 {
@@ -194,6 +197,7 @@ static enum step copy_on_write(struct fault *fault)
 	fault->page = copy;
 	return NEXT;
 }
+/* lab cow: end */
 
 static enum step dirty_page(struct fault *fault)
 {

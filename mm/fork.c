@@ -52,6 +52,7 @@ static bool copy_ranges(const struct vm_map *parent, struct vm_map *child)
 	return true;
 }
 
+/* lab cow: begin */
 /* Point the map's ranges at their side's shadows. */
 static void interpose_shadows(struct vm_map *map, enum side side)
 {
@@ -71,6 +72,7 @@ static void interpose_shadows(struct vm_map *map, enum side side)
 		vm_shadow_depth_max = MAX(vm_shadow_depth_max, vm_shadow_depth(shadow));
 	}
 }
+/* lab cow: end */
 
 /* Drop the references that the shadows were created with. */
 static void forget_shadows(struct vm_object *object)

@@ -54,6 +54,7 @@ void vm_watermarks_update(void)
 	vm_watermarks.high = vm_watermarks.low + step;
 }
 
+/* lab zero: begin */
 /* A frame from the free queue, of the given colour or the next that has one. */
 static struct vm_page *take_free(unsigned colour, bool want_zeroed)
 {
@@ -72,6 +73,7 @@ static struct vm_page *take_free(unsigned colour, bool want_zeroed)
 	vm_queue_move(page, VM_QUEUE_NONE);
 	return page;
 }
+/* lab zero: end */
 
 /* The oldest cached page of the right colour, unless that is far from the oldest of all. */
 static struct vm_page *take_cached(unsigned colour)
@@ -183,6 +185,7 @@ void vm_frame_free(struct vm_page *page)
 	vm_memory_wake();
 }
 
+/* lab zero: begin */
 /* Zero the frame at the head of the next list and move it to the tail. */
 static void prezero_one(void)
 {
@@ -216,6 +219,7 @@ bool vm_zero_idle(void)
 		prezero_one();
 	return zeroing;
 }
+/* lab zero: end */
 
 bool vm_memory_has(size_t pages)
 {

@@ -12,6 +12,7 @@
 #include "mm/rmap.h"
 #include "mm/swap.h"
 
+/* lab launder: begin */
 /* Is this page idle and dirty? One that turns out to be in use is rescued. */
 static bool wants_writing(struct vm_page *page)
 {
@@ -47,6 +48,7 @@ static void gather_run(struct vm_cluster *cluster, struct vm_page *victim, size_
 	VM_COUNT(pages_laundered);
 	VM_COUNT_BY(cluster_neighbours, end - first - 1);
 }
+/* lab launder: end */
 
 /* With swap full, a copy of a page that is also in memory is a luxury. */
 static void reclaim_slots(void)
@@ -66,6 +68,7 @@ static void reclaim_slots(void)
 	}
 }
 
+/* lab launder: begin */
 /* Give the anonymous pages of a cluster their slots. There are enough. */
 static void assign_swap(const struct vm_cluster *cluster)
 {
@@ -113,3 +116,4 @@ void vm_launder_cluster(void)
 	vm_io_write(&anonymous);
 	vm_io_write(&files);
 }
+/* lab launder: end */

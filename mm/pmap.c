@@ -99,6 +99,7 @@ void pmap_destroy(struct pmap *pmap)
 	ASSERT(pmap->tables == 0);
 }
 
+/* lab pagetables: begin */
 /* Descend towards `address` as far as there are tables. Returns the last entry and its level. */
 static pte_t *descend(const struct pmap *pmap, vaddr_t address, int *level)
 {
@@ -112,6 +113,7 @@ static pte_t *descend(const struct pmap *pmap, vaddr_t address, int *level)
 		table = pte_table(*entry);
 	}
 }
+/* lab pagetables: end */
 
 pte_t *pmap_walk(const struct pmap *pmap, vaddr_t address)
 {
@@ -143,6 +145,7 @@ static void prune(struct pmap *pmap, vaddr_t address)
 	}
 }
 
+/* lab pagetables: begin */
 /* The level-0 entry for `address`, with any missing tables made. NULL without memory. */
 static pte_t *walk_and_build(struct pmap *pmap, vaddr_t address)
 {
@@ -170,6 +173,7 @@ static pte_t protection_bits(unsigned protection)
 	return PTE_P | PTE_US | (protection & VM_WRITE ? PTE_RW : 0) |
 	       (protection & VM_EXECUTE ? 0 : PTE_XD);
 }
+/* lab pagetables: end */
 
 static void set_locked(pte_t *pte, bool locked)
 {
@@ -185,6 +189,7 @@ static void set_locked(pte_t *pte, bool locked)
 	}
 }
 
+/* lab pagetables: begin */
 /* Empty an entry, but leave its table. */
 static void unmap(pte_t *pte)
 {
@@ -202,6 +207,7 @@ static void unmap(pte_t *pte)
 	vm_page_of(pte)->table.entries--;
 	tlb_invalidate(pte);
 }
+/* lab pagetables: end */
 
 void pmap_clear(pte_t *pte)
 {

@@ -50,6 +50,7 @@ static struct vm_readahead *readahead_of(struct vm_object *object)
 	return object->readahead;
 }
 
+/* lab readaround: begin */
 void vm_readahead_verdict(struct vm_page *page, bool used)
 {
 	struct vm_readahead *readahead = page->object->readahead;
@@ -62,6 +63,7 @@ void vm_readahead_verdict(struct vm_page *page, bool used)
 		readahead->credit = MIN(readahead->credit + CREDIT_USED, CREDIT_MOST);
 	page->speculative = page->probe = page->trigger = false;
 }
+/* lab readaround: end */
 
 /* Data that would fit in memory, and has been through once already, is a working set
  * moving in. To drop that too would keep it out for ever. */
@@ -303,6 +305,7 @@ void vm_readahead_trigger(struct vm_page *page, const struct vm_demand *demand)
 	}
 }
 
+/* lab readaround: begin */
 /* A file that fits in free memory displaces nothing, so guessing about it is free. */
 static bool guessing_is_free(const struct vm_object *object)
 {
@@ -341,6 +344,7 @@ static int read_around(struct vm_object *object, pgoff_t offset, size_t needed,
 		MIN(readahead->credit - MIN(guesses * CREDIT_PAGE, readahead->credit), CREDIT_MOST);
 	return error ? error : vm_pagein_start(&window);
 }
+/* lab readaround: end */
 
 int vm_readahead_miss(struct vm_object *object, pgoff_t offset, struct vm_demand *demand)
 {

@@ -51,6 +51,7 @@ void rmap_remove(struct vm_page *page, const pte_t *pte)
 	}
 }
 
+/* lab pagetables: begin */
 bool rmap_test_and_clear_accessed(struct vm_page *page)
 {
 	bool accessed = page->referenced;
@@ -79,6 +80,7 @@ bool rmap_collect_dirty(struct vm_page *page)
 	}
 	return page->dirty;
 }
+/* lab pagetables: end */
 
 void rmap_write_protect(struct vm_page *page)
 {

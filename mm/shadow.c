@@ -12,6 +12,7 @@
 
 uint64_t vm_shadow_depth_max;
 
+/* lab cow: begin */
 struct vm_location vm_shadow_lookup(struct vm_object *top, pgoff_t offset)
 {
 	for (struct vm_object *object = top; object;) {
@@ -27,6 +28,7 @@ struct vm_location vm_shadow_lookup(struct vm_object *top, pgoff_t offset)
 	}
 	return (struct vm_location){0};
 }
+/* lab cow: end */
 
 bool vm_shadow_next(const struct vm_object *top, pgoff_t *offset, pgoff_t end)
 {
@@ -66,6 +68,7 @@ void vm_shadow_attach(struct vm_object *shadow, struct vm_object *backing)
 		list_append(&vm_object_hold(backing)->shadows, &shadow->shadow_link);
 }
 
+/* lab cow: begin */
 /* Is `top` the last that can see this page? So it is once its siblings have made copies. */
 static bool is_last_viewer(const struct vm_object *top, const struct vm_page *page)
 {
@@ -116,6 +119,7 @@ struct vm_page *vm_shadow_copy_up(struct vm_object *top, struct vm_page *origina
 		vm_page_dirty(page);
 	return page;
 }
+/* lab cow: end */
 
 /* Each whiteout goes in before the entry that it replaces goes, so that running out
  * of memory never uncovers an older version. */

@@ -17,6 +17,7 @@ enum {
 #define INACTIVE_SHARE 3    /* a third of memory waits inactive, whatever the load */
 #define BACKGROUND_SHARE 64 /* with no load, the scan still comes round in about a minute */
 
+/* lab aging: begin */
 static void freebsd_touch(struct policy_page *page)
 {
 	page->weight = MIN(page->weight + WEIGHT_ADVANCE, POLICY_WEIGHT_MAX);
@@ -29,6 +30,7 @@ static void freebsd_admit(struct policy_page *page, enum policy_arrival arrival)
 		freebsd_touch(page);
 	policy_list_append(page, ACTIVE);
 }
+/* lab aging: end */
 
 /* A file page that only the stream has used goes at once; one with a record loses a step. */
 static bool freebsd_depress(struct policy_page *page, enum policy_hint hint)
@@ -41,6 +43,7 @@ static bool freebsd_depress(struct policy_page *page, enum policy_hint hint)
 	return page->weight == 0;
 }
 
+/* lab aging: begin */
 /* One step of the scan. Pages that nobody can reach lose their weight, and so go in LRU order. */
 static void age(struct policy_page *page)
 {
@@ -60,17 +63,20 @@ static struct policy_page *freebsd_victim(void)
 	age(page);
 	return page->weight == 0 ? page : NULL;
 }
+/* lab aging: end */
 
 static size_t freebsd_inactive_target(void)
 {
 	return policy_capacity() / INACTIVE_SHARE;
 }
 
+/* lab aging: begin */
 static void freebsd_tick(void)
 {
 	for (size_t left = policy_list_length[ACTIVE] / BACKGROUND_SHARE; left > 0; left--)
 		age(policy_list_oldest(ACTIVE));
 }
+/* lab aging: end */
 
 const struct policy policy_freebsd = {
 	.name = "freebsd",

@@ -16,6 +16,7 @@
  * page's is when its accessed bit was last cleared: if it is still clear, that proves idleness. */
 #include "mm/policy_history.h"
 #include "mm/policy_list.h"
+/* lab policy: begin */
 
 /* Each list is in order of stamps, or nearly. */
 enum {
@@ -385,3 +386,4 @@ const struct policy policy_tide = {
 	.evict = tide_evict,
 	.tick = policy_allowance_tick,
 };
+/* lab policy: end */
