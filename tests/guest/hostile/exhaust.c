@@ -26,14 +26,26 @@ static void survive(void (*offender)(void), enum outcome outcome)
 {
 	char *data = map_anonymous(BYSTANDER_SIZE, MAP_PRIVATE);
 	long kills = counter("oom_kill");
+	int status;
 
 	fill(data, BYSTANDER_SIZE, 1);
-	int status = in_child(offender);
+	pid_t child = (pid_t)CHECK_OK(fork());
+	if (child == 0) {
+		offender();
+		raise(SIGSTOP); /* refused, but keeping all that it got */
+		_exit(0);
+	}
+	CHECK_OK(waitpid(child, &status, WUNTRACED));
+	CHECK_FILLED(data, BYSTANDER_SIZE, 1);
+	CHECK_EQ(in_child(run_a_program), 0);
+	if (WIFSTOPPED(status)) {
+		CHECK_OK(kill(child, SIGCONT));
+		CHECK_OK(waitpid(child, &status, 0));
+	}
+
 	bool killed = outcome == KILLED || (outcome == EITHER && status != 0);
 	CHECK_EQ(status, killed ? SIGKILL : 0);
 	CHECK_EQ(counter("oom_kill") - kills, killed);
-	CHECK_FILLED(data, BYSTANDER_SIZE, 1);
-	CHECK_EQ(in_child(run_a_program), 0);
 	audit();
 }
 
@@ -95,6 +107,7 @@ static void use_most_of_both(void)
 	char *memory = map_anonymous(size, MAP_PRIVATE);
 	fill(memory, size, 1);
 	CHECK_FILLED(memory, size, 1);
+	CHECK_OK(munmap(memory, size));
 }
 
 TEST(nearly_full)
@@ -128,7 +141,6 @@ static void lock_for_ever(void)
 		locked += 16 * PAGE;
 	CHECK(errno == ENOMEM || errno == EAGAIN);
 	CHECK_GE(locked, total_memory() / 2);
-	CHECK_EQ(in_child(run_a_program), 0); /* what is left is enough to live on */
 }
 
 static void lock_the_future(void)
@@ -191,14 +203,19 @@ static void flood_ranges(void)
 	CHECK_EQ(errno, ENOMEM);
 }
 
-static void flood_splits(void)
+static char *split_until_refused(void)
 {
 	char *memory = map_anonymous(TERABYTE, MAP_PRIVATE);
 
 	for (char *page = memory; mprotect(page, PAGE, PROT_READ) == 0; page += 2 * PAGE)
 		continue;
 	CHECK_EQ(errno, ENOMEM);
-	CHECK_OK(munmap(memory, TERABYTE));
+	return memory;
+}
+
+static void flood_splits(void)
+{
+	CHECK_OK(munmap(split_until_refused(), TERABYTE));
 }
 
 /* Few ranges and few tables, but a reverse-map entry for each of very many PTEs. */
@@ -209,6 +226,21 @@ static void flood_aliases(void)
 	for (size_t i = 0; i < total_memory() / PAGE / 2; i++)
 		if (mmap(NULL, MIB, PROT_READ, MAP_SHARED | MAP_POPULATE, fd, 0) == MAP_FAILED)
 			return;
+}
+
+/* As many mappings as there may be, all of one page, removed in the order that they came. */
+static void flood_one_reverse_map(void)
+{
+	int fd = create_file("page", PAGE, 1);
+	char *page = (char *)TERABYTE;
+
+	while (mmap(page, PAGE, PROT_READ, MAP_SHARED | MAP_FIXED | MAP_POPULATE, fd, 0) == page)
+		page += PAGE;
+}
+
+TEST(reverse_map_flood)
+{
+	survive(flood_one_reverse_map, EITHER);
 }
 
 TEST(mapping_flood)
