@@ -2,7 +2,7 @@
 
 import pytest
 
-from reliability import HOSTILE, POLICIES, assert_clean
+from reliability import HOSTILE, PAGE, POLICIES, assert_clean
 from tidemarklib.host import GIB, MIB
 
 EXHAUST = HOSTILE / "exhaust"
@@ -21,7 +21,8 @@ def test_every_policy_fills_swap_before_it_kills(boot, policy):
 
 
 @pytest.mark.parametrize("case", ["segment_flood", "endless_mlock", "page_table_flood",
-                                  "mapping_flood", "descriptor_flood", "fork_bomb"])
+                                  "mapping_flood", "reverse_map_flood", "descriptor_flood",
+                                  "fork_bomb"])
 def test_flood(boot, case):
     boot(EXHAUST, case, "a_program_still_runs", **SMALL)
 
@@ -55,3 +56,9 @@ def test_500_processes_under_pressure(boot):
 
 def test_memory_above_4_gib(boot):
     boot(HOSTILE / "machine", "memory_above_4_gib", memory=5 * GIB, options={"prezero": 0})
+
+
+@pytest.mark.parametrize("extra_pages", [0, 2, 4, 6])
+def test_kernel_memory_ends_in_the_middle_of_a_fault(boot, extra_pages):
+    """Each fault needs several frames for tables; the sizes vary how many it gets."""
+    boot(EXHAUST, "page_table_flood", memory=8 * MIB + extra_pages * PAGE, swap=[32 * MIB])
