@@ -74,6 +74,8 @@ static bool confine(long number, long *arguments)
 	case SYS_kill:
 	case SYS_tkill:
 	case SYS_tgkill:
+	case SYS_rt_sigqueueinfo:
+	case SYS_rt_tgsigqueueinfo:
 	case SYS_prlimit64:
 		arguments[0] = random() % 2 ? getpid() : NO_SUCH_PID;
 		return true;
