@@ -10,8 +10,9 @@
 #define PIPE_BUF PAGE_SIZE /* a write of at most this is never interleaved with another */
 #define PIPE_PAGES 16
 /* A pipe's pages cannot be paged out. Once pipes could fill this share of memory, new ones are
- * small. */
+ * small; at the second share, they are refused. */
 #define MEMORY_SHARE 8
+#define MEMORY_SHARE_MOST 3
 #define SMALL_PIPE_PAGES 2
 #define PIPE_MODE (S_IFIFO | 0600)
 
@@ -215,6 +216,8 @@ int pipe_open(struct file *file)
 {
 	if (!file->readable && !file->writable)
 		return -EINVAL;
+	if (!file->inode->pipe && total_capacity / PAGE_SIZE >= vm_total_pages / MEMORY_SHARE_MOST)
+		return -ENFILE;
 	struct pipe *pipe = kmalloc(sizeof(*pipe));
 
 	if (!pipe)
