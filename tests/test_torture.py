@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import soak
-from reliability import POLICIES, TORTURE, assert_clean
+from reliability import HOSTILE, POLICIES, TORTURE, assert_clean
 from tidemarklib.host import DEBUG_KERNEL, MIB
 from tidemarklib.machine import Throttle
 
@@ -45,4 +45,18 @@ def test_with_half_of_memory_out_of_reach_of_dma(boot):
     result = boot(TORTURE, "--steps", 150, "--pages", 1536, memory=16 * MIB,
                   qemu_args=["-machine", "max-ram-below-4g=8M"], options={"hold_seconds": 1})
     assert result.final.total("swap").pages_written > 500
+    assert_clean(result.root)
+
+
+def test_survivors_keep_their_data_when_others_are_killed_for_memory(boot):
+    result = boot(TORTURE, "--steps", 150, memory=8 * MIB, swap=[4 * MIB], status=1,
+                  options={"force_yield": 1, "check_every": 1000, "hold_seconds": 1})
+    assert "out of memory" in result.output
+    assert "wrong data" not in result.output and "signal" not in result.output
+    assert_clean(result.root)
+
+
+def test_racing_for_the_same_names(boot):
+    result = boot(HOSTILE / "racing_names", "seed=1", "steps=2000", memory=8 * MIB,
+                  block_size=1024, options={"force_yield": 1})
     assert_clean(result.root)
