@@ -49,8 +49,9 @@ def test_wholly_overwritten_pages_are_not_read(stress):
 
 
 @pytest.mark.parametrize("how", ["", "--write", "--map"])
-def test_a_stream_spares_a_hot_set_in_use_and_makes_no_load(stress, how):
-    run = stress(f"stream --size 128M --hot 24M --piece 65536 --ratio 8 {how}")
+@pytest.mark.parametrize("hot_touches", [0, 8])
+def test_a_stream_spares_a_hot_set_and_makes_no_load(stress, how, hot_touches):
+    run = stress(f"stream --size 128M --hot 24M --piece 65536 --ratio {hot_touches} {how}")
     assert run.disk("swap").pages_read < HOT_PAGES / 100
     assert run.disk("swap").pages_written < HOT_PAGES / 100
     assert run["load"] == 0
@@ -81,7 +82,7 @@ def test_exec_maps_resident_pages_at_once(boot):
 
 def test_rss_limit_is_not_enforced_without_load(stress):
     run = stress("crowd --workers 1 --size 4M --touches 20000 --limited 4M")
-    assert run["limited_resident"] >= 4 * 256
+    assert run["resident_calm"] >= 4 * 256
     assert run["rss_trimmed"] == 0
 
 

@@ -14,6 +14,7 @@
 #define WRITE_ONE_IN 4
 #define BYSTANDER_PASSES 4
 #define ORPHAN_PASSES 20
+#define HEAVY_LOAD 2 /* of the counter `load` */
 #define LIMITED_TOUCHES 512
 #define LIMITED_PAUSE_US 1000
 
@@ -134,13 +135,14 @@ static bool any_child_ended(void)
 	return child.si_pid != 0;
 }
 
-/* Keep using memory beyond RLIMIT_RSS until a worker is done. Returns the resident set in pages,
- * on average. */
-static uint64_t exceed_limit(void)
+/* Keep using memory beyond RLIMIT_RSS until a worker is done, and report the mean resident set
+ * at the times when load was heavy and at the others. */
+static void exceed_limit(void)
 {
+	static const char *const names[] = {"resident_calm", "resident_heavy"};
 	struct rlimit resident_limit = {limit, limit};
 	struct arena arena = arena_create(limited_size, NULL);
-	uint64_t seed = 0, resident = 0, rounds = 0;
+	uint64_t seed = 0, resident[2] = {0}, looks[2] = {0};
 
 	if (setrlimit(RLIMIT_RSS, &resident_limit) < 0)
 		err(1, "setrlimit");
@@ -149,16 +151,21 @@ static uint64_t exceed_limit(void)
 		for (int i = 0; i < LIMITED_TOUCHES; i++)
 			arena_check(&arena, stress_random(&seed, arena.pages));
 		usleep(LIMITED_PAUSE_US);
-		resident += probe_resident_pages();
-		rounds++;
+
+		bool heavy = probe_counter("load") >= HEAVY_LOAD;
+		resident[heavy] += probe_resident_pages();
+		looks[heavy]++;
 	} while (!any_child_ended());
-	return resident / rounds;
+	for (int heavy = 0; heavy <= 1; heavy++) {
+		if (looks[heavy])
+			probe_report(names[heavy], resident[heavy] / looks[heavy]);
+	}
 }
 
 static void run_workers(void)
 {
 	pid_t children[MAX_WORKERS];
-	uint64_t count = workers, resident = 0;
+	uint64_t count = workers;
 
 	if (pipe(all_filled) < 0)
 		err(1, "pipe");
@@ -171,14 +178,12 @@ static void run_workers(void)
 	}
 	close(all_filled[1]);
 	if (limited_size)
-		resident = exceed_limit();
+		exceed_limit();
 	for (uint64_t worker = 0; worker < count; worker++) {
 		probe_wait(children[worker]);
 		arena_checks += progress[worker];
 	}
 	probe_end();
-	if (limited_size)
-		probe_report("limited_resident", resident);
 }
 
 int main(int argc, char **argv)

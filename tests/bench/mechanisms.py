@@ -43,9 +43,9 @@ def describe(experiment: Experiment) -> str:
     if (disks := experiment.machine.get("swap")) and isinstance(disks, list):
         notes.append(f"{len(disks)} swap disks")
     if isinstance(throttle := experiment.machine.get("throttle"), Throttle):
-        requests = throttle.requests_per_second
-        notes.append(f"disks at {f'{requests} requests and ' if requests else ''}"
-                     f"{throttle.bytes_per_second // MIB} MiB a second")
+        limits = {"requests": throttle.requests_per_second, "MiB": throttle.bytes_per_second // MIB}
+        rates = " and ".join(f"{limit} {unit}" for unit, limit in limits.items() if limit)
+        notes.append(f"disks at {rates} a second")
     notes += [f"`{word}`" for word in experiment.options.split()]
     return ", ".join([f"`{experiment.command.replace(' --pause', '')}`", *notes])
 

@@ -3,8 +3,6 @@
 #include "user/lib/probe.h"
 
 #include <err.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -23,22 +21,6 @@ static void phase_begin(void)
 static void phase_end(const char *name, uint64_t pages)
 {
 	probe_report(name, (probe_microseconds() - phase_start) * 1000 / pages);
-}
-
-static uint64_t counter(const char *name)
-{
-	FILE *vmstat = fopen("/proc/vmstat", "r");
-	char format[64], line[128];
-	uint64_t value;
-
-	snprintf(format, sizeof(format), "%s %%" SCNu64, name);
-	while (vmstat && fgets(line, sizeof(line), vmstat)) {
-		if (sscanf(line, format, &value) == 1) {
-			fclose(vmstat);
-			return value;
-		}
-	}
-	errx(1, "/proc/vmstat has no %s", name);
 }
 
 static volatile uint64_t *fill(size_t pages)
@@ -101,20 +83,21 @@ static void time_copy_on_write(size_t pages)
 static void time_paging(size_t pages)
 {
 	volatile uint64_t *words = fill(pages);
-	uint64_t evicted = counter("pages_evicted");
+	uint64_t evicted = probe_counter("pages_evicted");
 
 	phase_begin();
 	do
 		check_and_rewrite(words, pages);
-	while (counter("pages_evicted") - evicted < LEAST_PAGES);
-	phase_end("paging_ns", counter("pages_evicted") - evicted);
-	probe_report("kernel_paging", counter("nr_kernel"));
+	while (probe_counter("pages_evicted") - evicted < LEAST_PAGES);
+	phase_end("paging_ns", probe_counter("pages_evicted") - evicted);
+	probe_report("kernel_paging", probe_counter("nr_kernel"));
 	release(words, pages);
 }
 
 int main(void)
 {
-	size_t frames = counter("nr_total_pages"), available = frames - counter("nr_kernel");
+	size_t frames = probe_counter("nr_total_pages"),
+	       available = frames - probe_counter("nr_kernel");
 
 	probe_report("frames", frames);
 	probe_report("kernel_idle", frames - available);

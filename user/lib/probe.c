@@ -1,6 +1,7 @@
 /* Ways for a stress program to see what the kernel did, and a file that checks itself. */
 #include "user/lib/probe.h"
 
+#include <ctype.h>
 #include <err.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -48,19 +49,30 @@ void probe_report(const char *name, uint64_t value)
 	fflush(stdout);
 }
 
-size_t probe_resident_pages(void)
+/* The number after `label` on a line of a file in /proc. */
+static uint64_t labelled_number(const char *path, const char *label)
 {
-	static const char label[] = "VmRSS:";
-	FILE *status = fopen("/proc/self/status", "r");
+	FILE *file = fopen(path, "r");
+	size_t length = strlen(label);
 	char line[128];
 
-	while (status && fgets(line, sizeof(line), status)) {
-		if (strncmp(line, label, strlen(label)) == 0) {
-			fclose(status);
-			return strtoul(line + strlen(label), NULL, 10) * 1024 / STRESS_PAGE_SIZE;
+	while (file && fgets(line, sizeof(line), file)) {
+		if (strncmp(line, label, length) == 0 && isblank((unsigned char)line[length])) {
+			fclose(file);
+			return strtoull(line + length, NULL, 10);
 		}
 	}
-	errx(1, "/proc/self/status has no %s", label);
+	errx(1, "%s has no %s", path, label);
+}
+
+uint64_t probe_counter(const char *name)
+{
+	return labelled_number("/proc/vmstat", name);
+}
+
+size_t probe_resident_pages(void)
+{
+	return labelled_number("/proc/self/status", "VmRSS:") * 1024 / STRESS_PAGE_SIZE;
 }
 
 uint64_t probe_microseconds(void)

@@ -21,6 +21,9 @@ void probe_end(void);
 /* Print one of the program's own findings, in the form of a counter. */
 void probe_report(const char *name, uint64_t value);
 
+/* A counter of /proc/vmstat. */
+uint64_t probe_counter(const char *name);
+
 /* This process's resident set. */
 size_t probe_resident_pages(void);
 
