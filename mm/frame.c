@@ -37,8 +37,7 @@ void vm_watermarks_update(void)
 {
 	size_t pageable = vm_pageable_pages();
 	size_t cluster = CLUSTER_LEAST;
-	/* Striping divides a cluster between the two channels, and each should get a full command.
-	 */
+	/* Striping divides a cluster between the two channels; each should get a full command. */
 	size_t channels = tunables.swap_interleave && vm_swap_disk_count > 1 ? 2 : 1;
 
 	while (cluster < VM_CLUSTER_MAX && 2 * cluster <= channels * pageable / CLUSTER_SHARE)

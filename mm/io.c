@@ -185,22 +185,24 @@ static void submit_draft(void)
 	draft.count = draft.finished = draft_gap_pages = 0;
 }
 
-/* A resident page in the middle of a window would cut its command in two. Reading it again,
- * for nothing, costs far less, as long as a command holds more pages than gaps. */
+/* A resident page or an indirect block in the middle of a window would cut its command in two.
+ * Reading it for nothing costs far less, as long as a command holds more pages than gaps. */
 static void read_through_gap(sector_t next)
 {
-	size_t pages = (next - draft_end) / SECTORS_PER_PAGE;
+	size_t pages = DIV_ROUND_UP(next - draft_end, SECTORS_PER_PAGE);
 
 	if (draft.request.operation != DISK_READ || next <= draft_end ||
 	    pages > tunables.read_through)
 		return;
-	if ((next - draft_end) % SECTORS_PER_PAGE || 2 * draft_gap_pages >= draft.count ||
-	    draft.count + pages >= DISK_MAX_SEGMENTS)
+	if (2 * draft_gap_pages >= draft.count || draft.count + pages >= DISK_MAX_SEGMENTS)
 		return;
-	for (size_t i = 0; i < pages; i++)
+	while (draft_end < next) {
+		size_t sectors = MIN(next - draft_end, SECTORS_PER_PAGE);
+
 		draft_segments[draft.count++] =
-			(struct disk_segment){virt_to_phys(sink), PAGE_SIZE};
-	draft_end = next;
+			(struct disk_segment){virt_to_phys(sink), sectors * SECTOR_SIZE};
+		draft_end += sectors;
+	}
 	draft_gap_pages += pages;
 	VM_COUNT_BY(gap_pages, pages);
 }

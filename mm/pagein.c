@@ -1,5 +1,6 @@
 #include "mm/pagein.h"
 
+#include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "mm/file_cache.h"
 #include "mm/frame.h"
@@ -8,7 +9,7 @@
 struct gather {
 	struct vm_object *object;
 	struct vm_window *window;
-	const struct vm_page *anchor; /* the first page taken, which the others must line up with */
+	const struct vm_page *anchor; /* the page that the next must line up with */
 	int error;
 };
 
@@ -34,21 +35,24 @@ static bool run_outlasts_window(const struct gather *gather, const struct vm_pag
 		       page->slot + (uint32_t)(beyond - page->offset);
 }
 
-/* Is this page where it would be if the object were contiguous on disk? A guess is not
- * worth a seek of its own. A stream through swap is, since it is sure to come this way. */
+/* Does the page lie on disk where the last one taken leads us to expect? A guess is not worth a
+ * seek of its own. A stream through swap is, since it is sure to come this way. In a file, a
+ * few indirect blocks in between need no seek: the command reads through them. */
 static bool lines_up(const struct gather *gather, const struct vm_page *page)
 {
 	const struct vm_page *anchor = gather->anchor ? gather->anchor : page;
-	uint32_t distance = page->offset - anchor->offset;
+	int64_t distance = (int64_t)(page->offset - anchor->offset);
 
 	if (!page->file)
 		return page->slot == anchor->slot + distance ||
 		       (gather->window->kind == VM_WINDOW_STREAM &&
 			!run_outlasts_window(gather, page));
-	return page->blocks[0] &&
-	       page->blocks[0] ==
-		       anchor->blocks[0] +
-			       distance * (uint32_t)(PAGE_SIZE / page->object->file->block_size);
+
+	int64_t per_page = (int64_t)(PAGE_SIZE / page->object->file->block_size);
+	int64_t astray = page->blocks[0] - (anchor->blocks[0] + distance * per_page);
+	uint64_t gap = distance < 0 ? -astray : astray;
+
+	return page->blocks[0] && gap <= tunables.read_through * per_page;
 }
 
 /* Undo take(), before any I/O. */
@@ -89,8 +93,7 @@ static bool take(struct gather *gather, pgoff_t offset)
 	(offset < window->origin ? vm_cluster_prepend : vm_cluster_append)(&window->cluster, page);
 	if (needed && offset == window->origin)
 		window->awaited = page;
-	if (!gather->anchor)
-		gather->anchor = page;
+	gather->anchor = page;
 	page->streamed = window->kind == VM_WINDOW_STREAM;
 	page->probe = window->kind == VM_WINDOW_PROBE && !needed;
 	page->speculative = !needed;
@@ -105,6 +108,7 @@ int vm_pagein_gather(struct vm_object *object, struct vm_window *window)
 
 	while (end < window->end && take(&gather, end))
 		end++;
+	gather.anchor = window->cluster.first;
 	while (end > window->origin && first > window->first && take(&gather, first - 1))
 		first--;
 	window->first = first;
