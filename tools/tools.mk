@@ -35,3 +35,7 @@ deb:
 	@tools/packages run deb
 	@$(MAKE) $(QUIET_BUILD) all $(BUILD)/pagesim
 	@tools/make-deb $(BUILD) $(VERSION)
+
+.PHONY: reference
+reference:
+	python3 tools/reference.py > docs/reference.md

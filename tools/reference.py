@@ -1,0 +1,45 @@
+"""Prints docs/reference.md, from the tables that declare the tunables and counters."""
+
+import re
+from pathlib import Path
+
+MM = Path(__file__).resolve().parent.parent / "mm"
+
+
+def table(file: str, macro: str, headings: list[str], columns: list[int]) -> str:
+    """The chosen arguments of each use of a macro, whose last argument is its help."""
+    rows = [headings, ["---"] * len(headings)]
+    for arguments, text in re.findall(rf'^{macro}\((.*?), "(.*)"\)$', (MM / file).read_text(), re.M):
+        name, *rest = arguments.split(", ")
+        rows.append([f"`{name}`", *(rest[column] for column in columns), text])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def manual() -> str:
+    return f"""# Tunables and counters
+
+`make reference` writes this page from `mm/tunables.def` and `mm/counters.def`.
+
+## Tunables
+
+Set one with `name=value` at boot, `--set name=value` in the launcher, or by writing to
+`/proc/sys/vm/name`. A mechanism is off at 0.
+
+{table("tunables.def", "TUNABLE", ["Name", "Default", "Lowest", "Highest", "Meaning"], [0, 1, 2])}
+
+## Sizes
+
+In `/proc/vmstat`, and in pages unless the row says otherwise.
+
+{table("counters.def", "GAUGE", ["Name", "Meaning"], [])}
+
+## Counters
+
+In `/proc/vmstat`: events since boot.
+
+{table("counters.def", "COUNTER", ["Name", "Counts"], [])}
+"""
+
+
+if __name__ == "__main__":
+    print(manual(), end="")
