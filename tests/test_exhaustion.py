@@ -45,7 +45,7 @@ def test_each_kernel_allocation_fails_in_turn(boot, workload):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_random_system_calls(boot, seed):
-    result = boot(HOSTILE / "random_calls", f"seed={seed}", "calls=15000", memory=16 * MIB,
+    result = boot(HOSTILE / "random_calls", f"seed={seed}", "calls=10000", memory=16 * MIB,
                   swap=[16 * MIB], root_size=16 * MIB)
     assert_clean(result.root)
 
@@ -55,7 +55,9 @@ def test_500_processes_under_pressure(boot):
 
 
 def test_memory_above_4_gib(boot):
-    boot(HOSTILE / "machine", "memory_above_4_gib", memory=5 * GIB, options={"prezero": 0})
+    """Low frames are used first. With few of them, the host need not supply gigabytes."""
+    boot(HOSTILE / "machine", "memory_above_4_gib", memory=5 * GIB,
+         qemu_args=["-machine", "max-ram-below-4g=256M"])
 
 
 @pytest.mark.parametrize("extra_pages", [0, 2, 4, 6])

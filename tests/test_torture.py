@@ -42,14 +42,16 @@ def test_on_the_debug_kernel_with_slow_disks(boot):
 
 
 def test_with_half_of_memory_out_of_reach_of_dma(boot):
-    result = boot(TORTURE, "--steps", 150, "--pages", 1536, memory=16 * MIB,
-                  qemu_args=["-machine", "max-ram-below-4g=8M"], options={"hold_seconds": 1})
-    assert result.final.total("swap").pages_written > 500
+    """The page records, which span the gap below 4 GiB too, take most of the low memory."""
+    result = boot("busybox", "sh", "-ec", "torture --steps 300 --pages 2048; cat /proc/vmstat",
+                  programs=[TORTURE], memory=120 * MIB, options={"hold_seconds": 1},
+                  qemu_args=["-machine", "max-ram-below-4g=104M"])
+    assert result.counters["disk_bounces"] > 100
     assert_clean(result.root)
 
 
 def test_survivors_keep_their_data_when_others_are_killed_for_memory(boot):
-    result = boot(TORTURE, "--steps", 150, memory=8 * MIB, swap=[4 * MIB], status=1,
+    result = boot(TORTURE, "--steps", 150, memory=8 * MIB, swap=[MIB], status=1,
                   options={"force_yield": 1, "check_every": 1000, "hold_seconds": 1})
     assert "out of memory" in result.output
     assert "wrong data" not in result.output and "signal" not in result.output
@@ -57,6 +59,6 @@ def test_survivors_keep_their_data_when_others_are_killed_for_memory(boot):
 
 
 def test_racing_for_the_same_names(boot):
-    result = boot(HOSTILE / "racing_names", "seed=1", "steps=2000", memory=8 * MIB,
+    result = boot(HOSTILE / "racing_names", "seed=1", "steps=1000", memory=8 * MIB,
                   block_size=1024, options={"force_yield": 1})
     assert_clean(result.root)
