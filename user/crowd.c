@@ -4,6 +4,7 @@
 #include "user/lib/probe.h"
 
 #include <err.h>
+#include <sched.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -12,13 +13,14 @@
 
 #define MAX_WORKERS 64
 #define WRITE_ONE_IN 4
+#define POLITE_TOUCHES 8
 #define BYSTANDER_PASSES 4
 #define ORPHAN_PASSES 20
 #define HEAVY_LOAD 2 /* of the counter `load` */
 #define LIMITED_TOUCHES 512
 #define LIMITED_PAUSE_US 1000
 
-static uint64_t workers = 4, size = 16 * STRESS_MIB, touches = 50000, together;
+static uint64_t workers = 4, size = 16 * STRESS_MIB, touches = 50000, together, polite;
 static uint64_t limited_size, limit = STRESS_MIB, sleeper_size, orphan_size, delay;
 
 static const struct stress_option options[] = {
@@ -26,6 +28,8 @@ static const struct stress_option options[] = {
 	{"size", STRESS_SIZE, &size, "memory of each"},
 	{"touches", STRESS_COUNT, &touches, "pages that each one picks"},
 	{"together", STRESS_FLAG, &together, "all go on until the slowest has picked that many"},
+	{"polite", STRESS_FLAG, &polite,
+	 "yield often, so that none wins memory by hogging the CPU"},
 	{"limited", STRESS_SIZE, &limited_size, "memory that the parent uses, under RLIMIT_RSS"},
 	{"limit", STRESS_SIZE, &limit, "that limit"},
 	{"sleeper", STRESS_SIZE, &sleeper_size, "memory well used by a process that then sleeps"},
@@ -69,6 +73,8 @@ static _Noreturn void work(uint64_t worker)
 		else
 			arena_check(&arena, page);
 		progress[worker] = touch;
+		if (polite && touch % POLITE_TOUCHES == 0)
+			sched_yield();
 		if (touch <= touches)
 			stress_progress("first worker", touch, touches);
 	}

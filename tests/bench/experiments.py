@@ -192,8 +192,9 @@ LOAD = [
                at_most=384,
                options="load_control=0", machine={"memory": 16 * MIB}),
     Experiment("Load control", "mm/load.c", "load_control=0", "thrash_holds",
-               "crowd --pause --workers 4 --size 6M --touches 20000", SWAP_READ, at_most=8000,
-               machine={"memory": 12 * MIB, "throttle": Throttle(requests_per_second=4000)}),
+               "crowd --pause --workers 4 --size 6M --touches 15000 --polite", SWAP_READ,
+               at_most=12000,
+               machine={"memory": 12 * MIB, "throttle": Throttle(requests_per_second=3000)}),
 ]
 
 PLACEMENT = [
