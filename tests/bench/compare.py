@@ -99,7 +99,6 @@ class Comparison:
         model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
         return {"linux": self.rival.release if self.rival else "", "qemu": self.qemu,
                 "host": f"{model[1] if model else 'unknown CPU'}, {os.cpu_count()} cores",
-                "repeats": str(self.arguments.repeats),
                 "options": " ".join(f"{k}={v}" for k, v in self.setup.options.items())}
 
     def case_key(self, case: Case) -> list[object]:

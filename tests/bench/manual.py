@@ -54,8 +54,10 @@ def comparison_sections(results: Results) -> dict[str, str]:
         path, title = CHARTS[throttled]
         (PROJECT / path).write_text(chart(rows, title))
     sections["losses"] = losses(results.rows)
+    counts = {len(samples) for row in results.rows for samples in row.samples.values()}
+    runs = " to ".join(map(str, sorted({min(counts), max(counts)})))
     sections["setting"] = ("Linux {linux}; {qemu}, without KVM; on {host}. "
-                           "Medians of {repeats}.".format(**results.setting))
+                           "Medians of {runs} runs.".format(runs=runs, **results.setting))
     return sections
 
 

@@ -63,9 +63,9 @@ class Row:
 
     @property
     def disturbed(self) -> bool:
-        """Whether most of some kernel's runs were."""
-        return any(2 * sum(map(is_disturbed, samples)) > len(samples)
-                   for samples in self.samples.values())
+        """Whether so many of some kernel's runs were that the median is affected."""
+        return any(2 * sum(map(is_disturbed, samples)) >= len(samples)
+                   for samples in self.samples.values() if samples)
 
 
 def ratios(rows: list[Row], metric: str) -> dict[str, float]:

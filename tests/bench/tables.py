@@ -67,7 +67,10 @@ def summary(rows: list[Row]) -> str:
             worst = max(shares, key=lambda name: shares[name])
             lines.append([target.title, f"{mean:.2f}", verdict(mean, target.mean),
                           f"{shares[worst]:.2f} ({worst})", verdict(shares[worst], target.worst)])
-    return table(["Tidemark / better Linux", "Geometric mean", "Target", "Worst", "Target"], lines)
+    text = table(["Tidemark / better Linux", "Geometric mean", "Target", "Worst", "Target"], lines)
+    if busy := sum(row.disturbed for row in rows):
+        text += f"\n\nThe host was busy for {busy} of {len(rows)} workloads: their times are rough."
+    return text
 
 
 def verdict(value: float, limit: float) -> str:
