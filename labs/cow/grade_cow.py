@@ -1,0 +1,51 @@
+"""The checks of the lab on copy-on-write."""
+
+from lablib.checks import Bench, Credit, check, measure, worst
+
+PAGES, ORIGINAL = 200, 2  # as in the workload
+
+
+@check(15)
+def private_file(bench: Bench) -> None:
+    """A write to a private mapping of a file goes to a copy"""
+    bench.boot("file")
+
+
+@check(20, needs=private_file)
+def isolation(bench: Bench) -> None:
+    """After fork, parent and child see only their own writes"""
+    bench.boot("isolate")
+
+
+@check(15, needs=isolation)
+def family(bench: Bench) -> None:
+    """So do grandchildren and siblings, with every reference counted"""
+    bench.boot("family", check_every=1)
+
+
+@check(10, needs=isolation)
+def whiteout(bench: Bench) -> None:
+    """A whiteout hides older anonymous pages, but not the file"""
+    bench.boot("whiteout")
+
+
+@check(10, needs=isolation)
+def pressure(bench: Bench) -> None:
+    """Copies and originals survive being paged out"""
+    bench.boot("pressure")
+
+
+@check(15, needs=isolation)
+def lazy(bench: Bench) -> Credit:
+    """Only the pages that are written are copied"""
+    run = bench.boot("lazy", prezero=0)
+    read, written = (len(run.memory(step).tagged(ORIGINAL)) / PAGES for step in ("read", "written"))
+    return worst(measure(read, "frames a page after the child read all", full=1.05, none=1.8),
+                 measure(written, "frames a page after it wrote a quarter", full=1.3, none=1.8))
+
+
+@check(15, needs=isolation)
+def steal(bench: Bench) -> Credit:
+    """The last process to see a page takes it without a copy"""
+    frames = bench.boot("steal", prezero=0).memory("both").tagged(ORIGINAL)
+    return measure(len(frames) / PAGES, "frames a page after both wrote all", full=2.1, none=2.8)

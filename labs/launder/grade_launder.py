@@ -1,0 +1,63 @@
+"""The checks of the lab on laundering and write clustering."""
+
+from lablib.checks import Bench, Credit, Run, check, measure, worst
+from tidemarklib.host import MIB
+
+
+def _pages_a_write(run: Run, phase: str, what: str) -> Credit:
+    disk = run.disk(phase, "swap")
+    return measure(disk.pages_written / max(disk.write_requests, 1), f"pages a write {what}",
+                   full=16, none=2)
+
+
+@check(20)
+def anonymous(bench: Bench) -> None:
+    """Anonymous pages go to swap and come back"""
+    bench.boot("sweep", check_every=500)
+
+
+@check(10, needs=anonymous)
+def mixed(bench: Bench) -> None:
+    """Pages of a mapped file go to the file, in the same scan"""
+    bench.boot("mixed", dirty_percent=100, policy="clock")
+
+
+@check(10, needs=anonymous)
+def full(bench: Bench) -> None:
+    """Swap that is scattered, and then full, loses nothing and stops nobody else"""
+    bench.boot("full", swap=2 * MIB)
+
+
+@check(15, needs=anonymous)
+def strangers(bench: Bench) -> Credit:
+    """Unrelated victims share a write"""
+    return _pages_a_write(bench.boot("strangers"), "fill", "with no neighbours")
+
+
+@check(20, needs=anonymous)
+def neighbours(bench: Bench) -> Credit:
+    """A victim takes its neighbours along, on both sides"""
+    run = bench.boot("neighbours")
+    up = _pages_a_write(run, "up", "with neighbours above")
+    down = _pages_a_write(run, "down", "with neighbours below")
+    return Credit((up.share + down.share) / 2, worst(up, down).reason)
+
+
+@check(10, needs=neighbours)
+def order(bench: Bench) -> Credit:
+    """Neighbours lie in order in swap, so that they can be read back together"""
+    disk = bench.boot("neighbours").disk("back", "swap")
+    return measure(disk.pages_read / max(disk.read_requests, 1), "pages a read", full=6, none=2)
+
+
+@check(15, needs=neighbours)
+def bystanders(bench: Bench) -> Credit:
+    """Neighbours that are active, in use or clean stay, as do all with pageout_cluster=0"""
+    run = bench.boot("bystanders")
+    phases = {"active": "active neighbours", "used": "neighbours just used",
+              "clean": "clean neighbours", "switched-off": "pageout_cluster=0"}
+    credits = [measure(run.disk(phase, "swap").pages_written,
+                       f"pages written for one victim with {what}", full=1, none=4)
+               for phase, what in phases.items()]
+    return Credit(sum(credit.share for credit in credits) / len(credits),
+                  "\n".join(credit.reason for credit in credits if credit.share < 1))

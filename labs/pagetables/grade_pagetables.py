@@ -1,0 +1,60 @@
+"""The checks of the lab on page tables and accessed and dirty bits."""
+
+from lablib.checks import Bench, Credit, check, measure
+
+
+@check(15)
+def translation(bench: Bench) -> None:
+    """Pages all over the address space keep their own data"""
+    bench.boot("scattered")
+
+
+@check(10, needs=translation)
+def bookkeeping(bench: Bench) -> None:
+    """Counts and reverse maps are right, even when a table cannot be allocated"""
+    bench.boot("no-memory", check_every=1)
+
+
+@check(10, needs=translation)
+def rights(bench: Bench) -> None:
+    """Writing and executing are allowed only where they should be"""
+    bench.boot("rights")
+
+
+@check(10, needs=translation)
+def stale(bench: Bench) -> None:
+    """An unmapped page is gone from the TLB"""
+    bench.boot("stale")
+
+
+@check(10, needs=translation)
+def dirty_unmap(bench: Bench) -> None:
+    """A dirty bit outlives its PTE"""
+    bench.boot("dirty-unmap")
+
+
+@check(10, needs=translation)
+def dirty_scan(bench: Bench) -> None:
+    """Pageout finds the dirty pages"""
+    bench.boot("dirty-scan", policy="clock")
+
+
+@check(10, needs=dirty_scan)
+def clean(bench: Bench) -> Credit:
+    """Clean pages are not written again"""
+    disk = bench.boot("dirty-scan", policy="clock").disk("reread", "swap")
+    return measure(disk.pages_written / max(disk.pages_read, 1),
+                   "pages written for each page read back", full=0.3, none=0.8)
+
+
+@check(10, needs=dirty_scan)
+def dirty_again(bench: Bench) -> None:
+    """A write just after a dirty bit was cleared is noticed"""
+    bench.boot("dirty-again")
+
+
+@check(15, needs=translation)
+def accessed(bench: Bench) -> Credit:
+    """Accessed bits keep a busy page in memory"""
+    disk = bench.boot("hot", policy="clock").disk("scan", "swap")
+    return measure(disk.pages_written, "of 400 hot pages went to swap", full=60, none=300)

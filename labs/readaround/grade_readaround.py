@@ -1,0 +1,68 @@
+"""The checks of the lab on read-around."""
+
+from lablib.checks import Bench, Credit, Run, check, measure, stamped_file, worst
+
+FILE_PAGES, SMALL_FILE_PAGES, DATA_TAG = 4096, 256, 1  # as in the workload
+
+
+def _boot(bench: Bench, case: str, pages: int = FILE_PAGES) -> Run:
+    return bench.boot(case, data=stamped_file(pages, DATA_TAG), fault_ahead=0, read_around=16)
+
+
+def _reads_a_clump(run: Run, phase: str, clumps: int = 64) -> Credit:
+    return measure(run.disk(phase).read_requests / clumps, "reads for each clump of 16 pages",
+                   full=3, none=12)
+
+
+def _pages_a_miss(run: Run, phase: str, misses: int) -> Credit:
+    return measure(run.disk(phase).pages_read / misses, "pages read for each that was used",
+                   full=2, none=8)
+
+
+@check(25)
+def clumps(bench: Bench) -> Credit:
+    """Pages that are used together are read together"""
+    return _reads_a_clump(_boot(bench, "clumps"), "clumps")
+
+
+@check(10, needs=clumps)
+def swapped(bench: Bench) -> Credit:
+    """So they are from swap"""
+    return _reads_a_clump(_boot(bench, "swapped", 0), "clumps")
+
+
+@check(10, needs=clumps)
+def limits(bench: Bench) -> Credit:
+    """A window keeps within the mapping, and within the tunable read_around"""
+    run = _boot(bench, "limits", SMALL_FILE_PAGES)
+    return worst(*(measure(run.disk(phase).pages_read, f"pages read {what}", full=most,
+                           none=most + 1)
+                   for phase, most, what in [("edges", 3, "for a mapping of three"),
+                                             ("four", 4, "with read_around=4"),
+                                             ("none", 1, "with read_around=0")]))
+
+
+@check(20, needs=clumps)
+def singles(bench: Bench) -> Credit:
+    """The window closes where guesses are wasted"""
+    return _pages_a_miss(_boot(bench, "singles"), "singles", 256)
+
+
+@check(15, needs=singles)
+def reopens(bench: Bench) -> Credit:
+    """It opens again when the pattern changes"""
+    return _reads_a_clump(_boot(bench, "changing"), "open")
+
+
+@check(10, needs=reopens)
+def recloses(bench: Bench) -> Credit:
+    """A long run of good guesses does not hold it open for long"""
+    return _pages_a_miss(_boot(bench, "changing"), "closed", 64)
+
+
+@check(10, needs=singles)
+def small(bench: Bench) -> Credit:
+    """A file that fits in free memory is read freely"""
+    disk = _boot(bench, "small", SMALL_FILE_PAGES).disk("clumps")
+    return measure(disk.read_requests, "reads for the rest of it, after one use in each 16 pages",
+                   full=8, none=30)

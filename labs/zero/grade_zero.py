@@ -1,0 +1,74 @@
+"""The checks of the lab on demand zero and pre-zeroing."""
+
+from lablib.checks import Bench, Credit, Run, check, measure, worst
+
+SECRET, FRESH, COPIED = 2, 3, 4  # the workload's tags
+
+
+def _idle(bench: Bench) -> Run:
+    return bench.boot("idle")
+
+
+def _percent_cleared(run: Run, before: str, after: str) -> float:
+    soiled = run.memory(before).tagged(SECRET)
+    return 100 * len(soiled & run.memory(after).zeroed()) / max(len(soiled), 1)
+
+
+def _percent_from_zeroed(run: Run, tag: int) -> float:
+    before = run.memory("nibbled")
+    taken = run.memory("taken").tagged(tag) - before.tagged(tag)
+    return 100 * len(taken & before.zeroed()) / max(len(taken), 1)
+
+
+@check(20)
+def fresh(bench: Bench) -> None:
+    """New memory reads as zeros, whatever its frames held"""
+    bench.boot("fresh", prezero=0)
+
+
+@check(10, needs=fresh)
+def unwritten(bench: Bench) -> Credit:
+    """Zeros that were only read never go to swap"""
+    disk = bench.boot("unwritten", policy="clock").disk("read", "swap")
+    return measure(disk.pages_written, "pages written", full=100, none=1000)
+
+
+@check(10, needs=fresh)
+def shortage(bench: Bench) -> None:
+    """A fault waits when there is no memory"""
+    bench.boot("shortage")
+
+
+@check(20, needs=fresh)
+def idle(bench: Bench) -> Credit:
+    """The idle thread zeroes free frames"""
+    return measure(_percent_cleared(_idle(bench), "switched-off", "rested"),
+                   "percent of the used free frames were zeroed", full=50, none=5)
+
+
+@check(10, needs=idle)
+def restraint(bench: Bench) -> Credit:
+    """It stops at its target, stays stopped after a few allocations, and obeys prezero=0"""
+    run = _idle(bench)
+    return worst(measure(_percent_cleared(run, "switched-off", "rested"),
+                         "percent of the used free frames were zeroed", full=94, none=99),
+                 measure(_percent_cleared(run, "rested", "nibbled"),
+                         "percent of the rest were zeroed after 100 allocations", full=3, none=8),
+                 measure(_percent_cleared(run, "soiled", "switched-off"),
+                         "percent were zeroed with prezero=0", full=3, none=20))
+
+
+@check(20, needs=idle)
+def choice(bench: Bench) -> Credit:
+    """Zero fills get the zeroed frames, and copies get the others"""
+    run = _idle(bench)
+    return worst(measure(_percent_from_zeroed(run, COPIED),
+                         "percent of the copies used up a zeroed frame", full=25, none=75),
+                 measure(_percent_from_zeroed(run, FRESH),
+                         "percent of the zero fills got a zeroed frame", full=90, none=50))
+
+
+@check(10, needs=idle)
+def churn(bench: Bench) -> None:
+    """A frame that is called zeroed is, and the count of them is right"""
+    bench.boot("churn", check_every=300)

@@ -1,0 +1,96 @@
+"""A student's tree, and a submission laid over one."""
+
+import fnmatch
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from tidemarklib.host import BUILD, PROJECT, TidemarkError
+
+from . import stubs
+
+ASSIGNED = "labs/assigned"  # in a student's tree, holds the name of its lab
+
+# Named one by one, so that whatever else lies in a checkout, such as another tree, stays there.
+_PARTS = (".ci .clang-format .clang-tidy .gitignore LICENSE Makefile README.md boot docs drivers "
+          "kernel labs lib linker.ld mm setup.cfg tests tools user").split()
+_LITTER = "*/__pycache__/* */.* *~ *# *.orig *.rej *.bak *.o".split()
+_QUOTE_SOLUTIONS = ["tests/test_seeded_bugs.py", "tests/test_labs.py", "tests/test_handouts.py"]
+_CHECKER = ["mm/check.c", "mm/check.h"]  # part of the tests, though it lives in mm/
+
+
+def lab_names() -> list[str]:
+    return sorted(path.parent.name for path in PROJECT.glob("labs/*/README.md"))
+
+
+def require_lab(lab: str) -> None:
+    if lab not in lab_names():
+        problem = f"this tree has no lab '{lab}'" if lab else "say which lab with LAB=name"
+        raise TidemarkError(f"{problem}; choose from: {', '.join(lab_names())}")
+
+
+def _handed_out(lab: str) -> Iterator[str]:
+    others = [f"labs/{name}/*" for name in lab_names() if name != lab]
+    withheld = [*_LITTER, *_QUOTE_SOLUTIONS, *others]
+    for part in _PARTS:
+        for path in [PROJECT / part, *sorted((PROJECT / part).rglob("*"))]:
+            name = str(path.relative_to(PROJECT))
+            if path.is_file() and not any(fnmatch.fnmatch(name, rule) for rule in withheld):
+                yield name
+
+
+def _student_sources(lab: str) -> dict[str, str]:
+    """The files that differ from ours: those with this lab's code, and those with markers."""
+    unused = stubs.read_stubs(PROJECT / "labs" / lab / "stubs.txt")
+    changed = {}
+    for name in fnmatch.filter(_handed_out(lab), "mm/*.c"):
+        source = (PROJECT / name).read_text()
+        if (student := stubs.take_out(name, source, lab, unused)) != source:
+            changed[name] = student
+    if unused:
+        raise TidemarkError(f"labs/{lab}/stubs.txt names {', '.join(unused)}, but nothing of that "
+                            f"name is between the lab's markers in mm/")
+    return changed
+
+
+def write_student_tree(lab: str, destination: Path) -> None:
+    if (PROJECT / ASSIGNED).exists():
+        raise TidemarkError("this is a student's tree already; run `make lab` in the original")
+    if destination.exists() and (not destination.is_dir() or any(destination.iterdir())):
+        raise TidemarkError(f"{destination} is in the way; name a new or empty directory")
+    if any(destination.resolve().is_relative_to(PROJECT / part) for part in _PARTS):
+        raise TidemarkError(f"{destination} is among the sources; name a directory outside them")
+    changed = _student_sources(lab)
+    for name in _handed_out(lab):
+        (destination / name).parent.mkdir(parents=True, exist_ok=True)
+        if name in changed:
+            (destination / name).write_text(changed[name])
+        else:
+            shutil.copy2(PROJECT / name, destination / name)
+    (destination / ASSIGNED).write_text(lab + "\n")
+
+
+def lend_objects(tree: Path) -> None:
+    """Spare a new tree from compiling the files that it shares with ours. Never for a tree that
+    is handed out: until make replaces them, some of the objects hold the solution."""
+    for part in ("obj", "labs/obj"):
+        if BUILD == PROJECT / "build" and (BUILD / part).is_dir():
+            shutil.copytree(BUILD / part, tree / "build" / part)
+
+
+def lay_over(submission: Path, tree: Path) -> list[str]:
+    """Copy the submission's sources in mm/, and nothing else. Return those that differed."""
+    taken = []
+    for path in sorted(submission.glob("mm/**/*")):
+        name = str(path.relative_to(submission))
+        # A link could lead to our solution, and make would run a name such as `$(shell ...).c`.
+        plain = name.replace("/", "").replace("_", "").replace("-", "").replace(".", "").isalnum()
+        if (path.suffix not in (".c", ".h", ".def") or name in _CHECKER or not plain
+                or not path.is_file() or path.resolve() != submission.resolve() / name):
+            continue
+        ours = tree / name
+        if not ours.exists() or ours.read_bytes() != path.read_bytes():
+            ours.parent.mkdir(parents=True, exist_ok=True)
+            ours.write_bytes(path.read_bytes())
+            taken.append(name)
+    return taken
