@@ -12,7 +12,10 @@
 #define MAGIC 0x6b72616d65646974 /* "tidemark"; tools/lablib/checks.py looks for it */
 #define EXPECT_STRIDE 31         /* words; odd, so that both halves of a stamp are seen */
 #define VMSTAT_BYTES 8192
-#define REST_MICROSECONDS 20000
+#define NAP_MICROSECONDS 20000
+#define QUIET_NAPS 3
+#define MOST_NAPS 200
+#define STRAY_PAGES 8  /* reading the counters itself takes and frees a few */
 #define FLUSH_PAGES 40 /* to unmap so many at once, the kernel flushes the whole TLB */
 
 static bool graded;
@@ -188,16 +191,17 @@ static long counter(const char *name)
 	return atol(strstr(text, name) + strlen(name));
 }
 
-/* Until nothing has changed for a while, so that a slow host only makes the rest longer. */
+/* Until little has happened for a while, so that a slow host only makes the rest longer. */
 void rest(void)
 {
-	long zeroed = -1;
+	for (int naps = 0, quiet = 0; quiet < QUIET_NAPS && naps < MOST_NAPS; naps++) {
+		long zeroed = counter("nr_zeroed ");
 
-	for (int quiet = 0; quiet < 3; quiet++) {
-		usleep(REST_MICROSECONDS);
-		if (counter("nr_zeroed ") != zeroed || counter("nr_writeback "))
+		usleep(NAP_MICROSECONDS);
+		if (counter("nr_zeroed ") > zeroed + STRAY_PAGES || counter("nr_writeback "))
 			quiet = 0;
-		zeroed = counter("nr_zeroed ");
+		else
+			quiet++;
 	}
 }
 

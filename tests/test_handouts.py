@@ -57,7 +57,7 @@ def shell(command):
 def debug(command, steps, script):
     """gdb gives up on a script at the first command that fails."""
     script.write_text("".join(f"echo {SEPARATOR}\n{step}\n" for _, step, _ in steps)
-                      + f"echo {SEPARATOR}\nkill\n")
+                      + f"echo {SEPARATOR}\n")
     *words, options = shlex.split(command)
     output = shell(shlex.join([*words, f"{options} --batch --ex 'source {script}'"]))
     answers = output.split(SEPARATOR)[1:-1]

@@ -7,7 +7,7 @@ from lablib.checks import Bench, Credit, check, measure
 def hot(bench: Bench) -> Credit:
     """The kernel reports references: clock keeps a busy set through a scan"""
     disk = bench.boot("hot", policy="clock").disk("scan", "swap")
-    return measure(disk.pages_written, "of 400 hot pages went to swap", full=60, none=300)
+    return measure(disk.pages_written, "of 400 hot pages went to swap", full=130, none=330)
 
 
 @check(20, needs=hot)

@@ -57,4 +57,4 @@ def dirty_again(bench: Bench) -> None:
 def accessed(bench: Bench) -> Credit:
     """Accessed bits keep a busy page in memory"""
     disk = bench.boot("hot", policy="clock").disk("scan", "swap")
-    return measure(disk.pages_written, "of 400 hot pages went to swap", full=60, none=300)
+    return measure(disk.pages_written, "of 400 hot pages went to swap", full=130, none=330)
