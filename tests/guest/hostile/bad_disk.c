@@ -150,5 +150,7 @@ TEST(disk_dead)
 		if (write(fd, data, sizeof(data)) < 0)
 			break;
 	CHECK_ERR(fsync(fd), EIO);
+	CHECK_OK(ftruncate(fd, 0)); /* which gives the pages up */
+	create_file("other", PAGE, 1);
 	audit();
 }
