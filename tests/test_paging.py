@@ -99,8 +99,9 @@ def test_the_balance_of_file_and_anonymous_pages_follows_the_work(boot, options)
 
 def test_the_kernel_keeps_under_2_mib_of_32(boot):
     counters = boot("busybox", "cat", "/proc/vmstat").counters
+    firmware_pages = 129  # page 0, the PC's hole below 1 MiB, and 128 KiB that SeaBIOS reserves
     for_programs = counters["nr_total_pages"] - counters["nr_kernel"]
-    assert for_programs > 30 * PAGES_PER_MIB
+    assert 32 * PAGES_PER_MIB - firmware_pages - for_programs < 2 * PAGES_PER_MIB
 
 
 @pytest.mark.parametrize("program", ["sweep", "scatter", "hotcold", "forks"])
