@@ -1,11 +1,11 @@
 #include "drivers/timer.h"
+#include "kernel/base/clock.h"
 #include "kernel/base/cpu.h"
 
 #define PIT_HZ 1193182
 #define PIT_COUNTER0 0x40
 #define PIT_CONTROL 0x43
 #define PIT_ONE_SHOT 0x30  /* counter 0, low byte then high, mode 0 */
-#define PIT_PERIODIC 0x34  /* the same in mode 2 */
 #define PIT_READ_BACK 0xc2 /* latch counter 0's status and count */
 #define PIT_STATUS_OUT 0x80
 
@@ -31,9 +31,9 @@ struct sample {
 	bool ran_out; /* the count has passed zero, and means nothing */
 };
 
-static void pit_load(uint8_t mode, uint16_t count)
+static void pit_load(uint16_t count)
 {
-	port_write8(PIT_CONTROL, mode);
+	port_write8(PIT_CONTROL, PIT_ONE_SHOT);
 	port_write8(PIT_COUNTER0, (uint8_t)count);
 	port_write8(PIT_COUNTER0, count >> 8);
 }
@@ -62,7 +62,7 @@ uint64_t pit_measure_cpu_hz(void)
 {
 	/* Each round lasts 55 ms at most. On a machine too slow to be precise, ask for less. */
 	for (unsigned precision = PRECISION;; precision /= 2) {
-		pit_load(PIT_ONE_SHOT, UINT16_MAX);
+		pit_load(UINT16_MAX);
 		struct sample first = take_sample();
 
 		for (struct sample last = first; !last.ran_out; last = take_sample()) {
@@ -76,9 +76,9 @@ uint64_t pit_measure_cpu_hz(void)
 	}
 }
 
-void pit_start(unsigned hz)
+void pit_interrupt_after(uint64_t ns)
 {
-	pit_load(PIT_PERIODIC, PIT_HZ / hz);
+	pit_load(CLAMP(ns * PIT_HZ / NS_PER_SECOND, 1, UINT16_MAX));
 }
 
 static uint8_t cmos_read(uint8_t index)

@@ -6,8 +6,8 @@
 
 /* How fast cpu_rdtsc() counts. Takes a few milliseconds, and stops the timer interrupt. */
 uint64_t pit_measure_cpu_hz(void);
-/* Raise IRQ_TIMER `hz` times a second. */
-void pit_start(unsigned hz);
+/* Raise IRQ_TIMER once, in `ns` or in 55 ms, whichever is sooner. Replaces any earlier order. */
+void pit_interrupt_after(uint64_t ns);
 
 /* Seconds since 1970, taking the calendar to show UTC. */
 uint64_t rtc_read_seconds(void);

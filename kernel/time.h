@@ -5,7 +5,6 @@
 #include "kernel/base/clock.h"
 
 #define NS_PER_US 1000UL
-#define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
 
 enum clock_id {
 	CLOCK_REALTIME,

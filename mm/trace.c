@@ -268,7 +268,7 @@ static void tick(struct timer *timer)
 {
 	record_sample();
 	flush();
-	timer_start(timer, clock_now() + NS_PER_SECOND / CLOCK_HZ / 2, tick);
+	timer_start(timer, ROUND_UP(clock_now() + 1, NS_PER_TICK), tick);
 }
 
 void vm_trace_init(void)

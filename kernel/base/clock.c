@@ -1,16 +1,19 @@
-/* Time is read from the CPU's cycle counter, so it stays right when timer interrupts are late. */
+/* Time is read from the CPU's cycle counter, so it stays right when timer interrupts are late.
+ * Each interrupt is ordered singly: for the next tick, or for a timer that is due before it. */
 #include "kernel/base/clock.h"
 #include "drivers/irq.h"
 #include "drivers/timer.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/scheduler.h"
 
-#define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
 #define SCALE_SHIFT 32
+/* Interrupts are ordered this late, so that none comes early and close timers share one. */
+#define SLACK_NS 50000
 
 static uint64_t boot_cycles, boot_wall_ns;
 static uint64_t ns_per_cycle; /* times 2^SCALE_SHIFT */
 static uint64_t ticks_charged;
+static uint64_t interrupt_due;
 static struct timer *timers; /* soonest first */
 
 uint64_t clock_now(void)
@@ -23,6 +26,14 @@ uint64_t clock_wall(void)
 	return boot_wall_ns + clock_now();
 }
 
+static void order_interrupt(uint64_t deadline)
+{
+	uint64_t now = clock_now();
+
+	interrupt_due = deadline;
+	pit_interrupt_after(MAX(deadline, now) - now + SLACK_NS);
+}
+
 void timer_start(struct timer *timer, uint64_t deadline, void (*expired)(struct timer *timer))
 {
 	struct timer **place = &timers;
@@ -32,6 +43,8 @@ void timer_start(struct timer *timer, uint64_t deadline, void (*expired)(struct 
 		place = &(*place)->next;
 	*timer = (struct timer){*place, deadline, expired};
 	*place = timer;
+	if (deadline < interrupt_due)
+		order_interrupt(deadline);
 }
 
 /* A timer has an `expired` function exactly while it is on the list. */
@@ -51,7 +64,8 @@ static void clock_interrupt(void *unused)
 {
 	uint64_t now = clock_now(), ticks = now / NS_PER_TICK;
 
-	scheduler_tick(ticks - ticks_charged);
+	if (ticks > ticks_charged)
+		scheduler_tick(ticks - ticks_charged);
 	ticks_charged = ticks;
 	while (timers && timers->deadline <= now) {
 		struct timer *timer = timers;
@@ -60,6 +74,7 @@ static void clock_interrupt(void *unused)
 		timer_cancel(timer);
 		expired(timer);
 	}
+	order_interrupt(MIN((ticks + 1) * NS_PER_TICK, timers ? timers->deadline : UINT64_MAX));
 }
 
 void clock_init(void)
@@ -67,6 +82,6 @@ void clock_init(void)
 	ns_per_cycle = (NS_PER_SECOND << SCALE_SHIFT) / pit_measure_cpu_hz();
 	boot_wall_ns = rtc_read_seconds() * NS_PER_SECOND;
 	boot_cycles = cpu_rdtsc();
-	pit_start(CLOCK_HZ);
 	irq_attach(IRQ_TIMER, clock_interrupt, NULL);
+	order_interrupt(NS_PER_TICK);
 }

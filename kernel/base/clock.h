@@ -6,7 +6,8 @@
 
 #define NS_PER_MS 1000000UL
 #define NS_PER_SECOND 1000000000UL
-#define CLOCK_HZ 100 /* timer interrupts a second */
+#define CLOCK_HZ 100 /* ticks a second: the unit of time slices and of CPU time */
+#define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
 
 /* Measure the CPU's clock, read the date and start the timer interrupt. */
 void clock_init(void);
