@@ -24,8 +24,10 @@
 #define LBA28_END (1UL << 28)
 #define LBA28_MAX_SECTORS 256
 
-#define SETTLE_READS 4                /* of the status register: the 400 ns that a drive may take */
-#define RESET_PULSE_READS 50          /* likewise, 5 microseconds */
+#define SETTLE_READS 4       /* of the status register: the 400 ns that a drive may take */
+#define RESET_PULSE_READS 50 /* likewise, 5 microseconds */
+#define FAILURES_REPORTED 20 /* in full, for each disk; after that, whenever their number doubles \
+			      */
 #define RESET_POLLS (31 * CLOCK_HZ)   /* the standard allows a reset 31 s */
 #define PIO_PATIENCE (10 * NS_PER_MS) /* for a drive to ask for the first data of a write */
 
@@ -193,7 +195,14 @@ static void report_failure(const struct ata_channel *channel, const char *what)
 {
 	const struct disk_request *request = channel->request;
 	unsigned status = port_read8(channel->ports + ATA_ALTERNATE_STATUS);
+	uint64_t failures = ++request->disk->failures;
 
+	if (failures > FAILURES_REPORTED) { /* a dead disk fails once for each of its pages */
+		if ((failures & (failures - 1)) == 0)
+			kprintf("%s: %lu commands have failed so far\n", request->disk->name,
+				failures);
+		return;
+	}
 	if (request->operation == DISK_FLUSH)
 		kprintf("%s: cache flush", request->disk->name);
 	else
@@ -228,7 +237,7 @@ static void poll_reset(struct timer *timer)
 	struct ata_channel *channel = CONTAINER_OF(timer, struct ata_channel, timer);
 
 	if (port_read8(channel->ports + ATA_STATUS) & STATUS_BSY && --channel->reset_polls) {
-		timer_start(timer, clock_now() + 1, poll_reset); /* at the next tick */
+		timer_start(timer, clock_now() + NS_PER_TICK, poll_reset);
 		return;
 	}
 	channel->reset_polls = 0;
@@ -253,7 +262,7 @@ static void command_timed_out(struct timer *timer)
 	pause(channel, RESET_PULSE_READS);
 	port_write8(channel->ports + ATA_DEVICE_CONTROL, CONTROL_NIEN);
 	channel->reset_polls = RESET_POLLS;
-	timer_start(timer, clock_now() + NS_PER_SECOND / CLOCK_HZ, poll_reset);
+	timer_start(timer, clock_now() + NS_PER_TICK, poll_reset);
 }
 
 static void start_timer(struct ata_channel *channel)

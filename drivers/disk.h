@@ -14,6 +14,7 @@ struct disk_request;
 struct disk {
 	char name[4]; /* "hda" to "hdd", by position */
 	sector_t sectors;
+	uint64_t failures; /* commands that failed or timed out */
 	void (*submit)(struct disk_request *request);
 };
 

@@ -48,7 +48,8 @@ def test_a_bad_swap_slot_is_retired_and_the_data_goes_elsewhere(boot, dma):
 
 
 def test_pages_stay_in_memory_when_no_slot_can_be_written(boot):
-    boot(BAD_DISK, "swap_dead", swap=[MIB // 2], blkdebug={"swap0": failing("write")})
+    result = boot(BAD_DISK, "swap_dead", swap=[MIB // 2], blkdebug={"swap0": failing("write")})
+    assert result.output.count("failed (status") == 20, "a dead disk must not flood the console"
 
 
 def test_a_failed_swap_read_costs_one_page(boot):
