@@ -22,12 +22,12 @@ KERNEL_FLAGS += -Wall -Wextra -Wno-unused-parameter -Wvla $(if $(filter 1,$(WERR
 
 # Left alone, gcc turns small copies into `rep movs`, which is slow under emulation.
 ifeq ($(findstring clang,$(shell $(KERNEL_CC) --version 2>/dev/null)),)
-KERNEL_FLAGS += -mstringop-strategy=libcall -fno-tree-loop-distribute-patterns
+KERNEL_FLAGS += -mstringop-strategy=libcall -fno-tree-loop-distribute-patterns -falign-jumps=1
 else
 KERNEL_FLAGS += --target=x86_64-unknown-linux-gnu -Qunused-arguments
 endif
 
-KERNEL_RELEASE_FLAGS := -O2
+KERNEL_RELEASE_FLAGS := -O2 -falign-functions=1 -falign-loops=1
 KERNEL_DEBUG_FLAGS := -O0 -g3 -DDEBUG_BUILD=1 -fsanitize=undefined \
 	-fno-sanitize=alignment,null,pointer-overflow,object-size,nonnull-attribute \
 	-fno-sanitize-recover=all
@@ -61,6 +61,15 @@ endef
 
 # Nobody steps through memcpy(), and unoptimised it would make the debug kernel crawl.
 $(BUILD)/debug/obj/lib/string.o: KERNEL_DEBUG_FLAGS := -O2
+
+# The image is memory that programs cannot have, so code that seldom runs is built for size.
+KERNEL_COLD := boot/% kernel/init kernel/system kernel/resource kernel/itimer kernel/shm \
+	kernel/exception kernel/signal_calls kernel/base/cpu kernel/base/panic kernel/base/tunable \
+	kernel/fs/proc% kernel/fs/terminal% kernel/fs/lock kernel/fs/mount kernel/fs/poll \
+	kernel/fs/name_calls kernel/fs/stat_calls kernel/fs/ext2/names drivers/ata_probe \
+	drivers/keyboard drivers/timer lib/printf mm/init mm/kernel_map
+$(patsubst %,$(BUILD)/obj/%.o,$(filter $(KERNEL_COLD),$(basename $(KERNEL_SOURCES)))): \
+	KERNEL_RELEASE_FLAGS := -Os
 
 kernel_objects = $(patsubst %,$(1)/obj/%.o,$(basename $(KERNEL_SOURCES)))
 
