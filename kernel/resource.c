@@ -4,6 +4,7 @@
 #include "kernel/syscall.h"
 #include "kernel/time.h"
 #include "mm/map.h"
+#include "mm/stats.h"
 #include "mm/user.h"
 
 #define RUSAGE_SELF 0
@@ -94,6 +95,8 @@ void limits_set_defaults(struct process *process)
 	limits[RLIMIT_STACK].soft = VM_STACK_LIMIT;
 	limits[RLIMIT_CORE].soft = 0;
 	limits[RLIMIT_NPROC] = (struct rlimit){process_capacity(), process_capacity()};
+	/* Programs size tables by this one, so it is finite. */
+	limits[RLIMIT_MEMLOCK].soft = limits[RLIMIT_MEMLOCK].hard = vm_total_pages * PAGE_SIZE;
 	limits[RLIMIT_NOFILE] = (struct rlimit){DESCRIPTOR_MAX, DESCRIPTOR_MAX};
 }
 

@@ -18,6 +18,9 @@
 #define IPC_RMID 0
 #define IPC_SET 1
 #define IPC_STAT 2
+#define IPC_INFO 3
+#define SHM_STAT 13
+#define SHM_INFO 14
 
 #define SHM_PERMISSIONS 0777U
 #define SHM_DEST 01000 /* in the mode: removed, and freed at the last detach */
@@ -34,6 +37,15 @@ struct segment_status {
 	uint64_t size, attached_at, detached_at, changed_at;
 	int creator, last_user;
 	uint64_t attachments, unused[2];
+};
+
+/* Linux's struct shminfo64 and struct shm_info. */
+struct segment_limits {
+	uint64_t largest, smallest, segments, attachments, pages, unused[4];
+};
+
+struct segment_usage {
+	uint64_t segments, pages, resident, swapped, unused[2];
 };
 
 struct segment {
@@ -56,6 +68,17 @@ static struct segment *find_by_id(int id)
 	list_for_each(segment, &segments, struct segment, link) {
 		if (segment->id == id)
 			return segment;
+	}
+	return NULL;
+}
+
+/* SHM_STAT lists the segments by their places in the list. */
+static struct segment *find_by_index(int index)
+{
+	list_for_each(segment, &segments, struct segment, link) {
+		if (index == 0)
+			return segment;
+		index -= index > 0;
 	}
 	return NULL;
 }
@@ -111,15 +134,20 @@ void shm_shutdown(void)
 }
 
 /* A segment outlives its users, so killing them could not get its memory back. Together, segments
- * must therefore leave room to run in. One that has been removed dies with its users. */
+ * must therefore leave room to run in. */
+static size_t page_limit(void)
+{
+	return vm_swap_total + vm_total_pages / 2;
+}
+
+/* A segment that has been removed dies with its users, and does not count. */
 static bool has_room_for(size_t size)
 {
 	list_for_each(segment, &segments, struct segment, link) {
 		if (!(segment->status.mode & SHM_DEST))
 			size += segment->object->size;
 	}
-	return segment_count < SEGMENTS_MAX &&
-	       DIV_ROUND_UP(size, PAGE_SIZE) <= vm_swap_total + vm_total_pages / 2;
+	return segment_count < SEGMENTS_MAX && DIV_ROUND_UP(size, PAGE_SIZE) <= page_limit();
 }
 
 static long segment_create(int key, size_t size, unsigned flags)
@@ -245,6 +273,24 @@ long sys_shmdt(vaddr_t base)
 	return error;
 }
 
+/* IPC_INFO and SHM_INFO. Returns the highest index in use. */
+static long describe_all(int command, vaddr_t to)
+{
+	struct segment_limits limits = {
+		page_limit() * PAGE_SIZE, 1, SEGMENTS_MAX, SEGMENTS_MAX, page_limit(), {0}};
+	struct segment_usage usage = {.segments = segment_count};
+
+	list_for_each(segment, &segments, struct segment, link) {
+		usage.pages += segment->object->size / PAGE_SIZE;
+		usage.resident += segment->object->resident;
+		usage.swapped += segment->object->entry_count - segment->object->resident;
+	}
+	int error = command == IPC_INFO ? user_write(to, &limits, sizeof(limits))
+					: user_write(to, &usage, sizeof(usage));
+
+	return error ? error : (long)MAX(usage.segments, 1) - 1;
+}
+
 long sys_shmctl(int id, int command, vaddr_t status_at)
 {
 	struct segment_status status;
@@ -253,14 +299,18 @@ long sys_shmctl(int id, int command, vaddr_t status_at)
 	shm_collect();
 	if (command == IPC_SET && user_read(&status, status_at, sizeof(status)) < 0)
 		return -EFAULT;
-	segment = find_by_id(id);
+	if (command == IPC_INFO || command == SHM_INFO)
+		return describe_all(command, status_at);
+	segment = command == SHM_STAT ? find_by_index(id) : find_by_id(id);
 	if (!segment)
 		return -EINVAL;
 	switch (command) {
 	case IPC_STAT:
+	case SHM_STAT:
 		status = segment->status;
 		status.attachments = segment->object->references - 1;
-		return user_write(status_at, &status, sizeof(status));
+		id = command == SHM_STAT ? segment->id : 0;
+		return user_write(status_at, &status, sizeof(status)) < 0 ? -EFAULT : id;
 	case IPC_SET:
 		segment->status.uid = status.uid;
 		segment->status.gid = status.gid;

@@ -24,6 +24,11 @@
 
 #define ID_UNCHANGED (-1)
 
+#define CAPABILITY_VERSION_1 0x19980330 /* has only the first 32 capabilities */
+#define CAPABILITY_VERSION_2 0x20071026
+#define CAPABILITY_VERSION_3 0x20080522
+#define ALL_CAPABILITIES ((1UL << 41) - 1)
+
 struct sysinfo {
 	uint64_t uptime, loads[3];
 	uint64_t total_ram, free_ram, shared_ram, buffer_ram, total_swap, free_swap;
@@ -221,6 +226,34 @@ long sys_setuid(int id)
 long sys_setgid(int id)
 {
 	return sys_setuid(id);
+}
+
+/* Nothing is ever denied, which Linux would describe as having every capability. */
+long sys_capget(vaddr_t header_at, vaddr_t sets_at)
+{
+	static const struct {
+		uint32_t effective, permitted, inheritable;
+	} sets[] = {{UINT32_MAX, UINT32_MAX, 0},
+		    {ALL_CAPABILITIES >> 32, ALL_CAPABILITIES >> 32, 0}};
+	struct {
+		int version, pid;
+	} header;
+
+	if (user_read(&header, header_at, sizeof(header)) < 0)
+		return -EFAULT;
+	if (header.version != CAPABILITY_VERSION_1 && header.version != CAPABILITY_VERSION_2 &&
+	    header.version != CAPABILITY_VERSION_3) { /* the way to ask which version we speak */
+		header.version = CAPABILITY_VERSION_3;
+		if (user_write(header_at, &header, sizeof(header)) < 0)
+			return -EFAULT;
+		return sets_at ? -EINVAL : 0;
+	}
+	if (!sets_at)
+		return 0;
+	if (!process_find_or_current(header.pid))
+		return header.pid < 0 ? -EINVAL : -ESRCH;
+	return user_write(sets_at, sets,
+			  header.version == CAPABILITY_VERSION_1 ? sizeof(sets[0]) : sizeof(sets));
 }
 
 /* The calling process. */

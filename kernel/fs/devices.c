@@ -16,6 +16,7 @@
 #define DIRECTORY_NUMBER 1
 #define FIRST_NODE_NUMBER 2
 #define RANDOM_CHUNK 256
+#define SHM_DIRECTORY "/tmp" /* where shm_open() and sem_open() keep their files */
 
 /* In a transfer that could go on for gigabytes: let others run, and stop for a signal. */
 static bool should_go_on(const struct io *io)
@@ -114,7 +115,7 @@ static const struct node {
 	{"stdin", .target = "/proc/self/fd/0"},
 	{"stdout", .target = "/proc/self/fd/1"},
 	{"stderr", .target = "/proc/self/fd/2"},
-	{"shm", .target = "/tmp"}, /* for shm_open() */
+	{"shm", .target = SHM_DIRECTORY},
 };
 
 int device_open(struct file *file)
@@ -143,9 +144,22 @@ static void stat_node(struct inode *inode, struct stat *stat)
 	stat->size = node_of(inode)->target ? strlen(node_of(inode)->target) : 0;
 }
 
+static bool root_has(const char *name)
+{
+	struct inode *found;
+
+	if (fs_root->operations->lookup(fs_root, name, &found))
+		return false;
+	inode_release(found);
+	return true;
+}
+
+/* Shared memory must work on a bare disk too, so there /dev/shm leads to the root. */
 static int read_link(struct inode *link, char *target)
 {
 	strlcpy(target, node_of(link)->target, PATH_MAX);
+	if (!strcmp(target, SHM_DIRECTORY) && !root_has(target + 1))
+		target[1] = '\0';
 	return 0;
 }
 

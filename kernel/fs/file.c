@@ -4,6 +4,7 @@
 #include "kernel/fs/path.h"
 #include "kernel/process.h"
 #include "lib/errno.h"
+#include "lib/string.h"
 #include "mm/file.h"
 #include "mm/kmalloc.h"
 
@@ -93,12 +94,41 @@ int file_open_inode(struct inode *inode, unsigned flags, struct file **opened)
 	return error;
 }
 
+static struct inode_template regular_file(unsigned mode)
+{
+	return (struct inode_template){
+		.mode = S_IFREG | (mode & S_PERMISSIONS & ~process_current()->files->umask)};
+}
+
+int file_open_unnamed(struct inode *directory, const char *label, unsigned flags, unsigned mode,
+		      struct file **opened)
+{
+	struct inode_template template = regular_file(mode);
+	struct inode *inode;
+
+	if (!directory->operations->create)
+		return -EOPNOTSUPP;
+	char *name = kmalloc(strlen(label) + 1);
+	int error =
+		name ? directory->operations->create(directory, NULL, &template, &inode) : -ENOMEM;
+
+	if (error) {
+		kfree(name);
+		return error;
+	}
+	inode_set_name(inode, directory, memcpy(name, label, strlen(label) + 1));
+	inode->name_removed = true;
+	inode->awaits_name = !(flags & O_EXCL);
+	error = file_open_inode(inode, flags, opened);
+	inode_release(inode);
+	return error;
+}
+
 /* Walk to the inode that open() with O_CREAT means, making it if need be. */
 static int find_or_create(int directory, const char *text, unsigned flags, unsigned mode,
 			  struct path *path)
 {
-	struct inode_template template = {
-		.mode = S_IFREG | (mode & S_PERMISSIONS & ~process_current()->files->umask)};
+	struct inode_template template = regular_file(mode);
 	int error;
 
 	do {
@@ -122,8 +152,8 @@ int file_open(int directory, const char *text, unsigned flags, unsigned mode, st
 	int error;
 
 	flags = flags & O_PATH ? flags & (O_PATH | O_DIRECTORY | O_NOFOLLOW) : flags | O_LARGEFILE;
-	if (flags & O_TMPFILE)
-		return -EOPNOTSUPP;
+	if ((flags & O_TMPFILE) && (!(flags & O_DIRECTORY) || (flags & O_ACCMODE) == O_RDONLY))
+		return -EINVAL;
 	if ((flags & O_CREAT) && (flags & O_DIRECTORY))
 		return -EINVAL;
 	if (flags & O_CREAT)
@@ -135,6 +165,8 @@ int file_open(int directory, const char *text, unsigned flags, unsigned mode, st
 		return error;
 	if ((flags & O_DIRECTORY) && !S_ISDIR(path.inode->mode))
 		error = -ENOTDIR;
+	else if (flags & O_TMPFILE)
+		error = file_open_unnamed(path.inode, "#unnamed", flags, mode, opened);
 	else
 		error = file_open_inode(path.inode, flags, opened);
 	path_release(&path);

@@ -33,6 +33,10 @@ static inline struct file *file_hold(struct file *file)
 void file_release(struct file *file);
 /* Open an inode; the file takes a reference of its own. */
 int file_open_inode(struct inode *inode, unsigned flags, struct file **opened);
+/* Make and open an empty file on `directory`'s disk that goes when its last user does. /proc
+ * shows it as `label`. Unless `flags` has O_EXCL, link() can still give it a name. */
+int file_open_unnamed(struct inode *directory, const char *label, unsigned flags, unsigned mode,
+		      struct file **opened);
 /* openat(), with the path's `text` in kernel memory. */
 int file_open(int directory, const char *text, unsigned flags, unsigned mode, struct file **opened);
 /* Open a program: a disk file with an execute bit, or -EACCES. Its pages are

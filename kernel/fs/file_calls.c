@@ -1,7 +1,9 @@
 /* The system calls that open files and move their data. */
 #include "kernel/fs/ext2/ext2.h"
+#include "kernel/fs/fs.h"
 #include "kernel/fs/path.h"
 #include "kernel/syscall.h"
+#include "lib/string.h"
 #include "mm/kmalloc.h"
 #include "mm/user.h"
 
@@ -11,6 +13,8 @@
 #define POSIX_FADV_DONTNEED 4
 #define POSIX_FADV_LAST 5
 #define SYNC_FILE_RANGE_FLAGS 7
+#define MFD_CLOEXEC 1U
+#define MEMFD_MODE 0777
 
 typedef long transfer_function(struct file *file, struct io *io);
 
@@ -38,6 +42,24 @@ long sys_open(vaddr_t path, unsigned flags, unsigned mode)
 long sys_creat(vaddr_t path, unsigned mode)
 {
 	return sys_openat(AT_FDCWD, path, O_WRONLY | O_CREAT | O_TRUNC, mode);
+}
+
+/* With one cache for files and memory, a file without a name is as good as memory. */
+long sys_memfd_create(vaddr_t name_at, unsigned flags)
+{
+	char label[NAME_MAX + 1] = "memfd:";
+	size_t prefix = strlen(label);
+	struct file *file;
+
+	if (flags & ~MFD_CLOEXEC)
+		return -EINVAL;
+	long result = user_read_string(label + prefix, name_at, sizeof(label) - prefix);
+
+	if (result < 0)
+		return result == -ENAMETOOLONG ? -EINVAL : result;
+	result =
+		file_open_unnamed(fs_root, label, O_RDWR | O_EXCL | O_LARGEFILE, MEMFD_MODE, &file);
+	return result ? result : descriptor_install(file, 0, flags & MFD_CLOEXEC);
 }
 
 /* Transfer at *position, or else at the file's own position, which then moves. */

@@ -60,6 +60,7 @@ struct inode_operations {
 	 * 1, or 0 at the end. The VFS supplies "." and "..". */
 	int (*read_directory)(struct inode *directory, uint64_t *position,
 			      struct directory_entry *entry);
+	/* A NULL `name` makes a regular file that no directory lists. */
 	int (*create)(struct inode *directory, const char *name,
 		      const struct inode_template *template, struct inode **created);
 	int (*link)(struct inode *directory, const char *name, struct inode *inode);
@@ -98,6 +99,7 @@ struct inode {
 	struct inode *parent; /* holds a reference; NULL in the root and in pipes */
 	char *name;
 	bool name_removed;
+	bool awaits_name; /* made by O_TMPFILE: it has no links, but may be given one */
 
 	struct vm_object *object; /* a disk file's pages, once opened; its `owner` is this inode */
 	struct pipe *pipe;        /* of a FIFO that is open */

@@ -240,3 +240,24 @@ TEST(racing_processes_agree_on_names)
 		CHECK_EXITS(children[child], 0);
 	CHECK_EQ(count_named(".", ""), 2);
 }
+
+TEST(a_file_made_without_a_name_can_get_one_once)
+{
+	int fd = open(".", O_TMPFILE | O_RDWR, 0600);
+	struct stat status;
+	char self[32];
+
+	if (fd < 0 && errno == EOPNOTSUPP)
+		skip("this file system lacks O_TMPFILE");
+	CHECK_EQ(write(fd, "kept", 4), 4);
+	CHECK(fstat(fd, &status) == 0 && status.st_nlink == 0);
+	snprintf(self, sizeof(self), "/proc/self/fd/%d", fd);
+	CHECK_OK(linkat(AT_FDCWD, self, AT_FDCWD, "named", AT_SYMLINK_FOLLOW));
+	CHECK(stat("named", &status) == 0 && status.st_nlink == 1 && status.st_size == 4);
+	CHECK_OK(unlink("named"));
+	CHECK_ERR(linkat(AT_FDCWD, self, AT_FDCWD, "again", AT_SYMLINK_FOLLOW), ENOENT);
+	close(fd);
+	CHECK_EQ(open(".", O_TMPFILE | O_RDWR | O_EXCL, 0600), fd);
+	CHECK_ERR(linkat(AT_FDCWD, self, AT_FDCWD, "never", AT_SYMLINK_FOLLOW), ENOENT);
+	CHECK_ERR(open(".", O_TMPFILE | O_RDONLY, 0600), EINVAL);
+}

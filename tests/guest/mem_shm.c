@@ -1,4 +1,4 @@
-/* System V shared memory. */
+/* System V shared memory, and memfd_create(). */
 #include <sys/shm.h>
 
 #include "tests/guest/probe.h"
@@ -107,4 +107,42 @@ TEST(shm_calls_refuse_bad_arguments)
 	CHECK_ERR(shmat(-1, NULL, 0), EINVAL);
 	CHECK_ERR(shmctl(-1, IPC_RMID, NULL), EINVAL);
 	CHECK_ERR(shmdt(map_anonymous(PAGE, MAP_SHARED)), EINVAL);
+}
+
+TEST(segments_can_be_listed)
+{
+	int id = create(SIZE);
+	struct shm_info usage;
+	struct shminfo limits;
+	struct shmid_ds status;
+	bool listed = false;
+
+	fill(attach(id, NULL, 0), SIZE, 1);
+	CHECK_OK(shmctl(id, IPC_RMID, NULL));
+	CHECK_OK(shmctl(0, IPC_INFO, (void *)&limits));
+	CHECK(limits.shmmin == 1 && limits.shmmax >= SIZE);
+	for (int index = CHECK_OK(shmctl(0, SHM_INFO, (void *)&usage)); index >= 0; index--)
+		listed |= shmctl(index, SHM_STAT, &status) == id && status.shm_segsz == SIZE;
+	CHECK(listed);
+	CHECK_GE(usage.shm_tot, SIZE / PAGE);
+	CHECK_GE(usage.shm_rss + usage.shm_swp, SIZE / PAGE);
+}
+
+TEST(a_memfd_is_shared_memory_with_a_descriptor)
+{
+	int fd = CHECK_OK(memfd_create("pages", MFD_CLOEXEC));
+	char name[32], target[64] = "";
+
+	CHECK_OK(ftruncate(fd, SIZE));
+	char *first = map_file(fd, SIZE, MAP_SHARED), *second = map_file(fd, SIZE, MAP_SHARED);
+
+	snprintf(name, sizeof(name), "/proc/self/fd/%d", fd);
+	CHECK_OK(readlink(name, target, sizeof(target) - 1));
+	CHECK_STR(target, "/memfd:pages (deleted)");
+	CHECK_EQ(fcntl(fd, F_GETFD), FD_CLOEXEC);
+	close(fd);
+	fill(first, SIZE, 1);
+	page_out(first, SIZE);
+	CHECK_FILLED(second, SIZE, 1);
+	CHECK_ERR(memfd_create("flags", 1U << 20), EINVAL);
 }

@@ -243,3 +243,15 @@ TEST(the_machine_describes_itself)
 	CHECK(first[0] != second[0] && first[1] != second[1]);
 	CHECK_ERR(syscall(999), ENOSYS);
 }
+
+TEST(capget_names_its_version)
+{
+	uint32_t header[2] = {0}, sets[6];
+
+	CHECK_ERR(syscall(SYS_capget, header, sets), EINVAL);
+	CHECK_EQ(header[0], 0x20080522);
+	CHECK_OK(syscall(SYS_capget, header, sets));
+	CHECK_EQ(sets[0] & ~sets[1], 0); /* what is effective is permitted */
+	header[1] = INT32_MAX;
+	CHECK_ERR(syscall(SYS_capget, header, sets), ESRCH);
+}

@@ -53,7 +53,7 @@ static int check_name(struct inode *directory, const char *name, const struct in
 
 	if (links_of(directory) == 0)
 		return -ENOENT;
-	int error = ext2_entry_find(ext2_inode_of(directory), name, &number);
+	int error = name ? ext2_entry_find(ext2_inode_of(directory), name, &number) : 0;
 
 	if (error && error != -ENOENT)
 		return error;
@@ -142,14 +142,14 @@ static int create_locked(struct inode *directory, const char *name,
 		return error;
 	}
 	error = fill_inode(*created, directory, template);
-	if (!error)
+	if (!error && name)
 		error = ext2_entry_add(ext2_inode_of(directory), name, *created);
-	if (error) {
+	if (error || !name)
 		set_links(*created, 0);
+	if (error)
 		inode_release(*created);
-	} else if (subdirectory) {
+	else if (subdirectory)
 		set_links(directory, links_of(directory) + 1);
-	}
 	return error;
 }
 
@@ -173,14 +173,16 @@ static int add_link(struct inode *directory, const char *name, struct inode *ino
 {
 	int error = begin_naming(directory, name, NULL);
 
-	if (!error && links_of(inode) == 0)
+	if (!error && links_of(inode) == 0 && !inode->awaits_name)
 		error = -ENOENT;
 	if (!error && links_of(inode) >= EXT2_LINK_MAX)
 		error = -EMLINK;
 	if (!error)
 		error = ext2_entry_add(ext2_inode_of(directory), name, inode);
-	if (!error)
+	if (!error) {
 		set_links(inode, links_of(inode) + 1);
+		inode->awaits_name = false;
+	}
 	mutex_unlock(&ext2.names_lock);
 	return error;
 }
