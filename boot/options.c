@@ -5,6 +5,9 @@
 #include "lib/string.h"
 #include "mm/policy.h"
 
+/* GRUB escapes the first three. Before anything else a backslash is itself, as in "printf a\n". */
+#define ESCAPABLE "\\\"' "
+
 static bool is_space(char character)
 {
 	return character == ' ' || character == '\t' || character == '\n';
@@ -44,7 +47,7 @@ static char *next_word(char **line)
 	for (; *in && (quoted || !is_space(*in)); in++) {
 		if (*in == '"')
 			quoted = !quoted;
-		else if (*in == '\\' && in[1])
+		else if (*in == '\\' && in[1] && strchr(ESCAPABLE, in[1]))
 			*out++ = *++in;
 		else
 			*out++ = *in;

@@ -1,7 +1,7 @@
 /* The kernel's command line: `name=value ... -- argument ...`.
  *
  * Spaces separate words. Double quotes group, so that a word may hold spaces or be empty,
- * and a backslash makes the next character literal. GRUB passes words on in this form. */
+ * and a backslash makes a quote, space or backslash literal. GRUB passes words on this way. */
 #ifndef BOOT_OPTIONS_H
 #define BOOT_OPTIONS_H
 

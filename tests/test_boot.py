@@ -43,6 +43,11 @@ def test_the_date_comes_from_the_calendar(boot, date, seconds):
     assert 0 <= shown - seconds < 1800  # Any mistake in the calendar is an hour or more.
 
 
+def test_shm_open_has_a_place_on_a_disk_without_tmp(boot):
+    script = "rm -r /tmp; echo kept >/dev/shm/name; cat /dev/shm/name"
+    assert boot("busybox", "sh", "-c", script).output.strip() == "kept"
+
+
 # The command line
 
 def run_line(machine, line):
@@ -52,8 +57,8 @@ def run_line(machine, line):
 
 
 def test_quotes_and_backslashes(machine):
-    result = run_line(machine, r' quiet=0x1 init="/bin/printf" -- [%s] a "b  c" "" \" d\ e -- x=y')
-    assert result.output.strip() == '[a][b  c][]["][d e][--][x=y]'
+    result = run_line(machine, r' quiet=0x1 init="/bin/printf" -- [%s] a "b  c" "" \" d\ e \n\\ -- x=y')
+    assert result.output.strip() == r'[a][b  c][]["][d e][\n\][--][x=y]'
 
 
 @pytest.mark.parametrize("line, words", [
