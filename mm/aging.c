@@ -90,6 +90,8 @@ void vm_aging_tick(void)
 {
 	uint64_t scanned = vm_counters.pages_scanned;
 
+	if (vm_policy->decay)
+		vm_policy->decay();
 	if (tunables.background_aging && vm_policy->tick)
 		vm_policy->tick();
 	VM_COUNT_BY(background_scans, vm_counters.pages_scanned - scanned);

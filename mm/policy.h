@@ -74,6 +74,8 @@ struct policy {
 	void (*evict)(struct policy_page *page);
 	/* Optional: a second has passed. Do light background aging, if any. */
 	void (*tick)(void);
+	/* Optional: just before each tick, even if background aging is off. Let averages fade. */
+	void (*decay)(void);
 };
 
 /* Every policy, the default first, then NULL. */

@@ -137,8 +137,8 @@ static void clockpro_admit(struct policy_page *page, enum policy_arrival arrival
 						 : policy_history_take(page, &unused) > 0;
 
 	if (!in_test && hot_room() > 0) {
-		/* As in the authors' code, the hot share is filled first. Were all pages to start
-		 * cold, none in a loop would ever pass its test. */
+		/* As in Song Jiang's simulator, the hot share is filled first. Were all pages to
+		 * start cold, none in a loop would ever pass its test. */
 		page->state = RES | HOT;
 		put_behind_hot_hand(page, HOT_PAGES);
 	} else {
@@ -211,5 +211,5 @@ const struct policy policy_clockpro = {
 	.victim = clockpro_victim,
 	.inactive_target = clockpro_inactive_target,
 	.evict = clockpro_evict,
-	.tick = policy_allowance_tick,
+	.decay = policy_allowance_tick,
 };

@@ -92,10 +92,14 @@ static size_t linux24_inactive_target(void)
 	return MIN(memory_pressure >> PRESSURE_SHIFT, policy_capacity() / INACTIVE_MAX_SHARE);
 }
 
+static void linux24_decay(void)
+{
+	memory_pressure -= memory_pressure >> PRESSURE_SHIFT;
+}
+
 /* Background aging keeps stale accessed bits from blinding the scan when load comes. */
 static void linux24_tick(void)
 {
-	memory_pressure -= memory_pressure >> PRESSURE_SHIFT;
 	for (size_t left = policy_list_length[ACTIVE] / BACKGROUND_SHARE; left > 0; left--)
 		age(policy_list_oldest(ACTIVE));
 }
@@ -112,4 +116,5 @@ const struct policy policy_linux24 = {
 	.victim = linux24_victim,
 	.inactive_target = linux24_inactive_target,
 	.tick = linux24_tick,
+	.decay = linux24_decay,
 };

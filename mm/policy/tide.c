@@ -384,6 +384,6 @@ const struct policy policy_tide = {
 	.victim = tide_victim,
 	.inactive_target = tide_inactive_target,
 	.evict = tide_evict,
-	.tick = policy_allowance_tick,
+	.decay = policy_allowance_tick,
 };
 /* lab policy: end */

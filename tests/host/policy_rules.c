@@ -70,6 +70,8 @@ static void test_random_host(const struct policy *chosen, unsigned seed)
 		if (step % 1000 == 0) {
 			capacity = rand() % 8 ? 1 + rand() % FRAMES : rand() % 3;
 			CHECK(policy->inactive_target() <= capacity);
+			if (policy->decay)
+				policy->decay();
 			if (policy->tick)
 				policy->tick();
 			check_lists();
@@ -144,6 +146,7 @@ static size_t target_at_rate(size_t rate)
 	for (int second = 0; second < 300; second++) {
 		for (size_t i = 0; i < rate; i++)
 			use(next++ % PAGES, 1);
+		policy->decay();
 		policy->tick();
 	}
 	return policy->inactive_target();

@@ -113,6 +113,8 @@ static void keep_time(void)
 	if (machine->position < next_tick)
 		return;
 	next_tick += machine->frames;
+	if (policy->decay)
+		policy->decay();
 	if (policy->tick)
 		policy->tick();
 }
