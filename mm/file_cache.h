@@ -15,6 +15,7 @@ struct vm_file {
 	pgoff_t last_used; /* further calls on the same page are the same use */
 
 	size_t dirty, writing;                /* pages */
+	pgoff_t unsynced_first, unsynced_end; /* all of those lie in between */
 	uint64_t dirtied_at;                  /* when `dirty` last left 0 */
 	unsigned failures, failures_reported; /* of writes */
 	unsigned flushers;                    /* threads at work on it without a reference */

@@ -172,7 +172,7 @@ void vm_page_dirty(struct vm_page *page)
 		return;
 	page->dirty = true;
 	if (page->file) {
-		vm_writeback_count(page->object, 1);
+		vm_writeback_count(page, 1);
 	} else if (page->slot && !page->busy) {
 		vm_swap_release(page);
 		VM_COUNT(swap_slots_redirtied);
@@ -182,7 +182,7 @@ void vm_page_dirty(struct vm_page *page)
 void vm_page_clean(struct vm_page *page)
 {
 	if (page->dirty && page->file)
-		vm_writeback_count(page->object, -1);
+		vm_writeback_count(page, -1);
 	page->dirty = false;
 }
 

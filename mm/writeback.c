@@ -31,10 +31,16 @@ void vm_writeback_note_change(struct vm_object *object)
 		object->file->dirtied_at = clock_now();
 }
 
-void vm_writeback_count(struct vm_object *object, int change)
+/* Knowing where the dirty pages lie, a sync after each append need not search the whole file. */
+void vm_writeback_count(const struct vm_page *page, int change)
 {
-	vm_writeback_note_change(object);
-	object->file->dirty += change;
+	struct vm_file *file = page->object->file;
+	bool alone = !file->dirty && !file->writing;
+
+	file->unsynced_first = alone ? page->offset : MIN(file->unsynced_first, page->offset);
+	file->unsynced_end = MAX(alone ? 0 : file->unsynced_end, page->offset + 1);
+	vm_writeback_note_change(page->object);
+	file->dirty += change;
 	vm_dirty_file_pages += change;
 	vm_dirty_file_peak = MAX(vm_dirty_file_peak, vm_dirty_file_pages);
 }
@@ -60,6 +66,13 @@ void vm_file_finish_write(struct vm_page *page)
 	file->failures += page->failed;
 }
 
+/* The first page in [*offset, end) that might be dirty or being written, moving *offset to it. */
+static struct vm_page *next_unsynced(const struct vm_object *object, pgoff_t *offset, pgoff_t end)
+{
+	*offset = MAX(*offset, object->file->unsynced_first);
+	return vm_object_next_page(object, offset, MIN(end, object->file->unsynced_end));
+}
+
 /* Start one cluster of the dirty pages in [*offset, end), moving *offset past it, and return
  * its length. Only a `thorough` caller waits for busy pages and retries those that failed. */
 static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t end, bool thorough)
@@ -68,7 +81,7 @@ static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t e
 	struct vm_page *page = NULL;
 
 	vm_io_wait_to_write();
-	while (object->file->dirty && (page = vm_object_next_page(object, offset, end))) {
+	while (object->file->dirty && (page = next_unsynced(object, offset, end))) {
 		if (cluster.length == vm_watermarks.cluster ||
 		    (page->dirty && page->busy && thorough))
 			break;
@@ -106,8 +119,8 @@ static int sync_range(struct vm_object *object, pgoff_t first, pgoff_t end)
 	int error = vm_file_finish_rewrite(object);
 
 	write_range(object, first, end, true);
-	for (struct vm_page *page;
-	     file->writing && (page = vm_object_next_page(object, &first, end)); first++)
+	for (struct vm_page *page; file->writing && (page = next_unsynced(object, &first, end));
+	     first++)
 		if (page->busy)
 			vm_page_wait(page);
 	return file->failures == reported ? error : -EIO;

@@ -13,7 +13,7 @@ _Noreturn void vm_update_thread(void *unused);
 /* The file is about to differ from the disk. */
 void vm_writeback_note_change(struct vm_object *object);
 /* One of its pages has become dirty (1) or clean (-1). */
-void vm_writeback_count(struct vm_object *object, int change);
+void vm_writeback_count(const struct vm_page *page, int change);
 
 /* These may. */
 
