@@ -68,19 +68,23 @@ void vm_shadow_attach(struct vm_object *shadow, struct vm_object *backing)
 		list_append(&vm_object_hold(backing)->shadows, &shadow->shadow_link);
 }
 
+/* Have all the other shadows of top's backing object their own entry at this offset? */
+static bool siblings_cover(const struct vm_object *top, pgoff_t offset)
+{
+	if (top->backing->references > SIBLINGS_ASKED)
+		return false;
+	list_for_each(sibling, &top->backing->shadows, struct vm_object, shadow_link)
+		if (sibling != top && !vm_object_entry(sibling, offset))
+			return false;
+	return true;
+}
+
 /* lab cow: begin */
 /* Is `top` the last that can see this page? So it is once its siblings have made copies. */
 static bool is_last_viewer(const struct vm_object *top, const struct vm_page *page)
 {
-	struct vm_object *owner = page->object;
-
-	if (owner != top->backing || !vm_object_is_private(owner) ||
-	    owner->references > SIBLINGS_ASKED)
-		return false;
-	list_for_each(sibling, &owner->shadows, struct vm_object, shadow_link)
-		if (sibling != top && !vm_object_entry(sibling, page->offset))
-			return false;
-	return true;
+	return page->object == top->backing && vm_object_is_private(page->object) &&
+	       siblings_cover(top, page->offset);
 }
 
 static struct vm_page *steal(struct vm_object *top, struct vm_page *page)
@@ -121,27 +125,35 @@ struct vm_page *vm_shadow_copy_up(struct vm_object *top, struct vm_page *origina
 }
 /* lab cow: end */
 
+/* Where `shadow` has entries in [first, end), drop those of its private backing object that nobody
+ * can see any more, and then the whiteouts that have nothing left to hide. */
+static void discard_hidden(struct vm_object *shadow, pgoff_t first, pgoff_t end)
+{
+	for (vm_entry_t entry; (entry = radix_next(&shadow->entries, &first, end)); first++) {
+		if (siblings_cover(shadow, first))
+			vm_object_discard(shadow->backing, first, first + 1);
+		if (entry == VM_ENTRY_WHITEOUT &&
+		    !vm_object_is_private(vm_shadow_lookup(shadow->backing, first).object))
+			vm_object_discard(shadow, first, first + 1);
+	}
+}
+
 /* Each whiteout goes in before the entry that it replaces goes, so that running out
  * of memory never uncovers an older version. */
 bool vm_shadow_erase(struct vm_object *top, pgoff_t first, pgoff_t end)
 {
+	if (!vm_object_is_private(top->backing)) {
+		vm_object_discard(top, first, end);
+		return true;
+	}
 	for (struct vm_object *behind = top->backing; vm_object_is_private(behind);
 	     behind = behind->backing)
 		for (pgoff_t offset = first; radix_next(&behind->entries, &offset, end); offset++)
-			if (!vm_object_entry(top, offset) && !vm_object_whiteout(top, offset))
+			if (!vm_object_whiteout(top, offset))
 				return false;
-	if (vm_object_is_private(top->backing))
-		vm_object_blank(top, first, end);
-	else
-		vm_object_discard(top, first, end);
+	vm_object_blank(top, first, end);
+	discard_hidden(top, first, end);
 	return true;
-}
-
-/* Drop the entries of `backing` that `shadow` hides. */
-static void discard_hidden(struct vm_object *backing, const struct vm_object *shadow)
-{
-	for (pgoff_t offset = 0; radix_next(&shadow->entries, &offset, RADIX_END); offset++)
-		vm_object_discard(backing, offset, offset + 1);
 }
 
 /* Busy pages move like any other: their I/O needs only the page record. */
@@ -152,7 +164,7 @@ void vm_shadow_collapse(struct vm_object *object)
 	if (!tunables.shadow_collapse || !shadow || object->references > 1 ||
 	    !vm_object_is_private(object))
 		return;
-	discard_hidden(object, shadow);
+	discard_hidden(shadow, 0, RADIX_END);
 
 	bool backing_is_larger = object->entry_count > shadow->entry_count;
 
