@@ -51,29 +51,34 @@ void vm_drop_page_tables(void)
 			pmap_drop(&map->pmap);
 }
 
-/* Unmap pages, in a circle through the address space, and offer them to kpageout first. */
-static void trim_to_limit(struct vm_map *map)
+/* Under heavy load, unmap what is over RLIMIT_RSS, going in a circle through the address space.
+ * Pages that nobody else maps are offered to kpageout first. */
+static void trim_to_limit(struct vm_map *map, size_t looks)
 {
 	size_t limit = MAX(map->rss_limit / PAGE_SIZE, vm_watermarks.cluster);
 
-	for (size_t looks = map->pmap.resident; looks && map->pmap.resident > limit; looks--) {
+	if (vm_load < VM_LOAD_HEAVY || !tunables.rss_enforce)
+		return;
+	for (; looks && map->pmap.resident - map->pmap.locked > limit; looks--) {
 		struct vm_page *page = pmap_next_page(&map->pmap, &map->trim_cursor);
+		vaddr_t address = map->trim_cursor;
 
-		map->trim_cursor = page ? map->trim_cursor + PAGE_SIZE : 0;
-		if (page && !page->wire_count && !rmap_is_shared(page) && !page->speculative) {
-			rmap_remove_all(page);
+		map->trim_cursor = page ? address + PAGE_SIZE : 0;
+		if (!page || page->wire_count || page->speculative)
+			continue;
+		pmap_remove(&map->pmap, address, address + PAGE_SIZE);
+		VM_COUNT(rss_trimmed);
+		if (!rmap_is_mapped(page)) {
 			page->referenced = false;
 			vm_page_depress(page);
-			VM_COUNT(rss_trimmed);
 		}
 	}
 }
 
+/* A fault maps a cluster at most, and should not pay for a whole round. */
 void vm_load_enforce_limit(struct vm_map *map)
 {
-	if (vm_load >= VM_LOAD_HEAVY && map->pmap.resident > map->rss_limit / PAGE_SIZE &&
-	    tunables.rss_enforce)
-		trim_to_limit(map);
+	trim_to_limit(map, 2 * vm_watermarks.cluster);
 }
 
 void vm_load_after_pass(size_t reused, size_t laundered)
@@ -84,7 +89,7 @@ void vm_load_after_pass(size_t reused, size_t laundered)
 		vm_drop_page_tables();
 	if (vm_load >= VM_LOAD_HEAVY)
 		for_each_map(map)
-			vm_load_enforce_limit(map);
+			trim_to_limit(map, map->pmap.resident);
 }
 
 /* "Swap out" a process. Nothing is written now: its pages are only the first to go. */
@@ -114,9 +119,18 @@ static void swap_out_if_idle(struct vm_map *map)
 	}
 }
 
+/* Roughly the pages that it has mapped or in swap. Taken from the objects' totals, because an
+ * exact count would visit every page of every busy process, many times a second. */
 static size_t footprint(const struct vm_map *map)
 {
-	return map->pmap.resident + vm_map_swapped(map);
+	size_t pages = map->pmap.resident;
+
+	vm_map_for_each(range, map)
+		for (const struct vm_object *object = range->object; vm_object_is_private(object);
+		     object = object->backing)
+			pages += (object->entry_count - object->resident) /
+				 range->object->references;
+	return pages;
 }
 
 static bool is_large(size_t pages)
