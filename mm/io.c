@@ -21,6 +21,7 @@ struct transfer {
 };
 
 uint64_t vm_running_writes, vm_running_writes_peak;
+size_t vm_running_reads;
 
 static struct wait_queue write_finished = WAIT_QUEUE_INITIALIZER(write_finished);
 static bool writes_saturated;
@@ -58,6 +59,7 @@ void vm_cluster_prepend(struct vm_cluster *cluster, struct vm_page *page)
 
 static void finish_read(struct vm_page *page)
 {
+	vm_running_reads--;
 	if (!page->object)
 		return;
 	if (page->failed) {
@@ -298,6 +300,7 @@ static void start(const struct vm_cluster *cluster, enum disk_operation operatio
 
 void vm_io_read(const struct vm_cluster *cluster)
 {
+	vm_running_reads += cluster->length;
 	if (cluster->length)
 		start(cluster, DISK_READ);
 }

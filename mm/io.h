@@ -11,6 +11,8 @@ struct vm_cluster {
 	size_t length;
 };
 
+extern size_t vm_running_reads; /* pages */
+
 /* Both make the page busy. */
 void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page);
 void vm_cluster_prepend(struct vm_cluster *cluster, struct vm_page *page);

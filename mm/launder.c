@@ -12,6 +12,8 @@
 #include "mm/rmap.h"
 #include "mm/swap.h"
 
+#define FRAMES_SWEPT_PER_PAGE 16 /* by reclaim_slots(), for each page swapped in or out */
+
 /* lab launder: begin */
 /* Is this page idle and dirty? One that turns out to be in use is rescued. */
 static bool wants_writing(struct vm_page *page)
@@ -50,14 +52,16 @@ static void gather_run(struct vm_cluster *cluster, struct vm_page *victim, size_
 }
 /* lab launder: end */
 
-/* With swap full, a copy of a page that is also in memory is a luxury. */
+/* With swap full, a copy of a page that is also in memory is a luxury. Finding those takes a
+ * sweep of all frames, so some paging must have been done since the last. */
 static void reclaim_slots(void)
 {
-	static uint64_t swapped_in_at_last_sweep = UINT64_MAX;
+	static uint64_t paged_at_last_sweep;
+	uint64_t paged = vm_counters.pswpin + vm_counters.pswpout;
 
-	if (swapped_in_at_last_sweep == vm_counters.pswpin || !vm_swap_total)
+	if (paged - paged_at_last_sweep < vm_total_pages / FRAMES_SWEPT_PER_PAGE)
 		return;
-	swapped_in_at_last_sweep = vm_counters.pswpin;
+	paged_at_last_sweep = paged;
 	for (struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++) {
 		bool in_use = page->queue == VM_QUEUE_ACTIVE || page->queue == VM_QUEUE_WIRED;
 

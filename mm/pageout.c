@@ -22,6 +22,8 @@ struct pass {
 	size_t clusters_left;
 	size_t reused; /* pages taken that the policy had to give up; a stream's do not count */
 	size_t laundered;
+	size_t pinned;      /* victims in a row that could not be taken */
+	bool active_pinned; /* so many that the active queue has nothing else to give */
 };
 
 static struct wait_queue pageout_idle = WAIT_QUEUE_INITIALIZER(pageout_idle);
@@ -50,10 +52,16 @@ void vm_pageout_reclaim(struct vm_page *page)
 	vm_reclaiming_pages++;
 }
 
+/* Somebody holds it, or it is the only copy of data that could not be written. */
+static bool is_pinned(const struct vm_page *page)
+{
+	return page->hold_count || page->failed;
+}
+
 /* The inactive scan's decision on one page. */
 static void scan_inactive(struct vm_page *page)
 {
-	if (vm_aging_referenced(page) || page->hold_count || page->failed) {
+	if (vm_aging_referenced(page) || is_pinned(page)) {
 		vm_page_activate(page);
 	} else if (page->busy) {
 		vm_pageout_reclaim(page);
@@ -99,15 +107,19 @@ static bool reclaim_step(struct pass *pass)
 	}
 	if (page) {
 		pass->reused += !depressed;
+		pass->pinned = is_pinned(page) ? pass->pinned + 1 : 0;
 		scan_inactive(page);
+		pass->active_pinned |= pass->pinned > 2 * vm_queue_length[VM_QUEUE_ACTIVE];
 		return true;
 	}
 	if (vm_queue_length[VM_QUEUE_STUCK] && vm_swap_free_slots() > laundry) {
 		vm_page_deactivate(vm_list_first(&vm_queues[VM_QUEUE_STUCK]));
 		return true;
 	}
-	return vm_aging_deactivate(shortage()) || (laundry && launder(pass)) ||
-	       vm_readahead_expire_one();
+	/* The file system always holds a few pages, so the active queue is never empty. */
+	if (!pass->active_pinned && vm_aging_deactivate(shortage()))
+		return true;
+	return (laundry && launder(pass)) || vm_readahead_expire_one();
 }
 
 /* The active scan: top the inactive pages up to the policy's target. */
@@ -126,7 +138,9 @@ static void check_for_exhaustion(void)
 	static uint64_t last_hope;
 	size_t movable = vm_pageable_pages() - vm_queue_length[VM_QUEUE_STUCK];
 
-	if (vm_available_pages() > vm_watermarks.reserve + vm_watermarks.cluster ||
+	/* A frame that is being read into is not lost: a slow disk is no reason to kill. */
+	if (vm_available_pages() + vm_running_reads >
+		    vm_watermarks.reserve + vm_watermarks.cluster ||
 	    vm_running_writes || !last_hope)
 		last_hope = clock_now();
 	if (vm_queue_length[VM_QUEUE_STUCK] && !vm_swap_free_slots() &&
@@ -143,7 +157,7 @@ static void pageout_pass(void)
 
 	VM_COUNT(pageout_passes);
 	vm_readahead_expire();
-	/* Bounded, since pages that cannot be taken only go round and round. */
+	/* Bounded, so that nothing can keep us here for ever with interrupts off. */
 	for (size_t steps = 4 * vm_pageable_pages(); steps && shortage() && reclaim_step(&pass);
 	     steps--)
 		continue;
@@ -187,7 +201,7 @@ bool vm_pageout_now(struct vm_page *page)
 		vm_page_wait(page);
 		return false;
 	}
-	if (page->wire_count || page->hold_count || page->failed)
+	if (page->wire_count || is_pinned(page))
 		return true;
 	rmap_remove_all(page);
 	page->referenced = false;

@@ -20,6 +20,7 @@
 #define RUN_CERTAIN 16 /* pages in a row, after which we read before the next miss */
 #define STREAM_GAP 4   /* clusters of resident pages that a stream may pass between misses */
 #define BEHIND_LAG 4   /* pages; a reader may still be looking at those just behind it */
+#define WINDOW_LEAST 4 /* pages that a reader may have, however many others there are */
 #define AHEAD_SHARE 4  /* guesses may hold this fraction of memory, for as many allocations */
 
 /* Credit, in sixteenths of a page. Read-around sustains itself if two guesses in three are used. */
@@ -135,7 +136,7 @@ static size_t room_to_guess(void)
 		else if (oldest->streamed)
 			vm_drop_behind(oldest);
 	}
-	return MAX(share - MIN(taken, share), 8) / 2;
+	return MAX((share - MIN(taken, share)) / 2, WINDOW_LEAST);
 }
 
 /* The reader has got to `offset`. The policy hears now of the pages used on the way, while
@@ -348,7 +349,10 @@ static int read_around(struct vm_object *object, pgoff_t offset, size_t needed,
 
 int vm_readahead_miss(struct vm_object *object, pgoff_t offset, struct vm_demand *demand)
 {
-	size_t needed = MIN(demand->needed, vm_watermarks.cluster);
+	/* Many large reads at once must not push each other's pages out before they are copied. */
+	size_t most = vm_running_reads < vm_pageable_pages() / AHEAD_SHARE ? vm_watermarks.cluster
+									   : WINDOW_LEAST;
+	size_t needed = MIN(demand->needed, most);
 	bool follow = demand->is_fault ? tunables.fault_ahead : tunables.read_ahead;
 
 	if (demand->advice == VM_PATTERN_RANDOM || !readahead_of(object))
