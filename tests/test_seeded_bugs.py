@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from reliability import GUEST, HOSTILE, TORTURE
+from reliability import GUEST, HOSTILE
 from tidemarklib.host import BUILD, MIB, PROJECT
 from tidemarklib.result import Outcome
 
@@ -84,9 +84,10 @@ BUGS = [
         "rmap_write_protect(page);", "",
         [GUEST / "mem_file", "a_write_after_msync_dirties_the_page_again"],
         r"file_pages_written.* is false"),
-    Bug("page used before its read has finished", "mm/file.c",
-        "} else if (!page->valid) {", "} else if (0) {",
-        [TORTURE, "--steps", 100], r"page->valid is false|wrong data"),
+    Bug("discarding a page uncovers its older copy", "mm/shadow.c",
+        "vm_object_blank(top, first, end);", "vm_object_discard(top, first, end);",
+        [GUEST / "mem_fork", "the_parent_may_unmap_and_discard_what_the_child_still_needs"],
+        WRONG_BYTE),
 ]
 
 
