@@ -92,7 +92,7 @@ HOT_STREAM = "stream --pause --size 128M --hot 24M --ratio 0"
 SWAP_READ = Figure("pages read from swap", lambda run: run.disk("swap").pages_read)
 SWAP_WRITTEN = Figure("pages written to swap", lambda run: run.disk("swap").pages_written)
 DIRTY_PEAK = counted("dirty_peak", "dirty pages at most")
-SLOW_DISK = {"throttle": Throttle(bytes_per_second=40 * MIB)}
+SLOW_DISK = {"throttle": Throttle(bytes_per_second=16 * MIB)}
 TWO_SWAP_DISKS = {"swap": [128 * MIB, 128 * MIB]}
 
 READING = [
