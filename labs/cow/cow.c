@@ -50,7 +50,9 @@ static void release(int child)
 	int status;
 
 	close(child);
-	require(wait(&status) > 0 && status == 0, "a child failed");
+	require(wait(&status) > 0, "wait failed");
+	require(!WIFSIGNALED(status), "a child was killed by signal %d", WTERMSIG(status));
+	require(status == 0, "a child failed");
 }
 
 static void tour_child(void)
@@ -141,6 +143,20 @@ static void family(void)
 	release(elder);
 }
 
+/* Children that live on make the chain grow, until fork copies pages up to shorten it. No write
+ * follows those copies, so only vm_shadow_copy_up() can mark them dirty. */
+static void long_chain(void)
+{
+	count = 2 * GENERATIONS;
+	pages = map_pages(count);
+	for (size_t i = 0; i < count; i++) {
+		fill(pages, i, 1, PARENTS);
+		held_child(rest);
+	}
+	advise(pages, count, MADV_PAGEOUT);
+	expect(pages, 0, count, PARENTS, "a copy was dropped as if it were clean");
+}
+
 static void discard(void)
 {
 	fill(pages, 0, count, CHILDS);
@@ -206,7 +222,14 @@ static void steal(void)
 }
 
 const struct workload_case cases[] = {
-	{"tour", tour},         {"file", file},         {"isolate", isolate},
-	{"family", family},     {"whiteout", whiteout}, {"lazy", lazy},
-	{"pressure", pressure}, {"steal", steal},       {0},
+	{"tour", tour},
+	{"file", file},
+	{"isolate", isolate},
+	{"family", family},
+	{"whiteout", whiteout},
+	{"lazy", lazy},
+	{"pressure", pressure},
+	{"steal", steal},
+	{"long-chain", long_chain},
+	{0},
 };

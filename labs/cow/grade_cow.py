@@ -33,6 +33,7 @@ def whiteout(bench: Bench) -> None:
 def pressure(bench: Bench) -> None:
     """Copies and originals survive being paged out"""
     bench.boot("pressure")
+    bench.boot("long-chain")
 
 
 @check(15, needs=isolation)

@@ -63,8 +63,10 @@ static void write_read_only(void)
 	fill(subject, 0, 1, NEW);
 }
 
+/* The read maps the page, so that only the PTE can stop the jump. */
 static void execute(void)
 {
+	require(subject->words[0] == RETURN_INSTRUCTION, "the child cannot see the code");
 	((void (*)(void))subject)();
 }
 
@@ -100,6 +102,7 @@ static void no_memory(void)
 		fill(page, 0, 1, NEW);
 		set_tunable("fail_allocation", 0);
 		expect(page, 0, 1, NEW, "a page whose table could not be had at first");
+		munmap(page, PAGE_BYTES);
 	}
 }
 

@@ -5,8 +5,9 @@ from lablib.checks import Bench, Credit, Run, check, measure, stamped_file, wors
 FILE_PAGES, SMALL_FILE_PAGES, DATA_TAG = 4096, 256, 1  # as in the workload
 
 
-def _boot(bench: Bench, case: str, pages: int = FILE_PAGES) -> Run:
-    return bench.boot(case, data=stamped_file(pages, DATA_TAG), fault_ahead=0, read_around=16)
+def _boot(bench: Bench, case: str, pages: int = FILE_PAGES, adapt: int = 1) -> Run:
+    return bench.boot(case, data=stamped_file(pages, DATA_TAG), fault_ahead=0, read_around=16,
+                      read_around_adapt=adapt)
 
 
 def _reads_a_clump(run: Run, phase: str, clumps: int = 64) -> Credit:
@@ -21,14 +22,14 @@ def _pages_a_miss(run: Run, phase: str, misses: int) -> Credit:
 
 @check(25)
 def clumps(bench: Bench) -> Credit:
-    """Pages that are used together are read together"""
-    return _reads_a_clump(_boot(bench, "clumps"), "clumps")
+    """Pages that are used together are read together, with read_around_adapt=0"""
+    return _reads_a_clump(_boot(bench, "clumps", adapt=0), "clumps")
 
 
 @check(10, needs=clumps)
 def swapped(bench: Bench) -> Credit:
     """So they are from swap"""
-    return _reads_a_clump(_boot(bench, "swapped", 0), "clumps")
+    return _reads_a_clump(_boot(bench, "swapped", 0, adapt=0), "clumps")
 
 
 @check(10, needs=clumps)

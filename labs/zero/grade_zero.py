@@ -2,16 +2,15 @@
 
 from lablib.checks import Bench, Credit, Run, check, measure, worst
 
-SECRET, FRESH, COPIED = 2, 3, 4  # the workload's tags
+SOILED_PAGES, SECRET, FRESH, COPIED = 1400, 2, 3, 4  # as in the workload
 
 
 def _idle(bench: Bench) -> Run:
     return bench.boot("idle")
 
 
-def _percent_cleared(run: Run, before: str, after: str) -> float:
-    soiled = run.memory(before).tagged(SECRET)
-    return 100 * len(soiled & run.memory(after).zeroed()) / max(len(soiled), 1)
+def _percent_cleared(run: Run, step: str) -> float:
+    return 100 - 100 * len(run.memory(step).tagged(SECRET)) / SOILED_PAGES
 
 
 def _percent_from_zeroed(run: Run, tag: int) -> float:
@@ -42,20 +41,20 @@ def shortage(bench: Bench) -> None:
 @check(20, needs=fresh)
 def idle(bench: Bench) -> Credit:
     """The idle thread zeroes free frames"""
-    return measure(_percent_cleared(_idle(bench), "switched-off", "rested"),
-                   "percent of the used free frames were zeroed", full=50, none=5)
+    return measure(_percent_cleared(_idle(bench), "rested"),
+                   "percent of the used free frames were zeroed", full=50, none=10)
 
 
 @check(10, needs=idle)
 def restraint(bench: Bench) -> Credit:
     """It stops at its target, stays stopped after a few allocations, and obeys prezero=0"""
     run = _idle(bench)
-    return worst(measure(_percent_cleared(run, "switched-off", "rested"),
+    return worst(measure(_percent_cleared(run, "rested"),
                          "percent of the used free frames were zeroed", full=94, none=99),
-                 measure(_percent_cleared(run, "rested", "nibbled"),
-                         "percent of the rest were zeroed after 100 allocations", full=3, none=8),
-                 measure(_percent_cleared(run, "soiled", "switched-off"),
-                         "percent were zeroed with prezero=0", full=3, none=20))
+                 measure(len(run.memory("rested").tagged(SECRET) & run.memory("nibbled").zeroed()),
+                         "more frames were zeroed after 100 allocations", full=6, none=16),
+                 measure(_percent_cleared(run, "switched-off"),
+                         "percent were zeroed with prezero=0", full=5, none=20))
 
 
 @check(20, needs=idle)

@@ -101,7 +101,6 @@ static void idle(void)
 	expect(file_pages, 0, FEW_PAGES, DATA_TAG, "a file");
 	set_tunable("prezero", 0);
 	soil();
-	look("soiled");
 	rest();
 	look("switched-off");
 	begin("rest");

@@ -16,6 +16,7 @@ _PARTS = (".ci .clang-format .clang-tidy .gitignore LICENSE Makefile README.md b
           "kernel labs lib linker.ld mm setup.cfg tests tools user").split()
 _LITTER = "*/__pycache__/* */.* *~ *# *.orig *.rej *.bak *.o".split()
 _QUOTE_SOLUTIONS = ["tests/test_seeded_bugs.py", "tests/test_labs.py", "tests/test_handouts.py"]
+_NEED_EVERY_FILE = ["tests/test_manual.py"]
 _CHECKER = ["mm/check.c", "mm/check.h"]  # part of the tests, though it lives in mm/
 
 
@@ -31,7 +32,7 @@ def require_lab(lab: str) -> None:
 
 def _handed_out(lab: str) -> Iterator[str]:
     others = [f"labs/{name}/*" for name in lab_names() if name != lab]
-    withheld = [*_LITTER, *_QUOTE_SOLUTIONS, *others]
+    withheld = [*_LITTER, *_QUOTE_SOLUTIONS, *_NEED_EVERY_FILE, *others]
     for part in _PARTS:
         for path in [PROJECT / part, *sorted((PROJECT / part).rglob("*"))]:
             name = str(path.relative_to(PROJECT))
