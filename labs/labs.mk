@@ -41,11 +41,6 @@ grade: export RESULTS := $(RESULTS)
 lab:
 	@tools/lab tree "$$LAB" "$$DEST"
 
-# Under `make -C` too, the score is the last line.
-ifneq ($(filter grade,$(MAKECMDGOALS)),)
-MAKEFLAGS += --no-print-directory
-endif
-
 # The grader does the building, so that a tree that does not build gets a score too.
 grade:
 	@tools/packages run
