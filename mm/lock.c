@@ -47,8 +47,14 @@ int vm_map_lock(struct vm_map *map, vaddr_t start, vaddr_t end, bool populate)
 	vm_range_for_each(range, map, start, end)
 		range->flags |= VM_RANGE_LOCKED;
 	vm_ranges_merge(map, start, end);
-	if (populate)
-		return vm_map_populate(map, start, end);
+	if (populate) {
+		int error = vm_map_populate(map, start, end);
+
+		vm_range_for_each(range, map, start, end)
+			if (!range->protection) /* locked, but could not be filled */
+				error = -ENOMEM;
+		return error;
+	}
 	/* Lock what is mapped already; the rest will be as it is touched. */
 	for (vaddr_t at = start; pmap_next_page(&map->pmap, &at) && at < end; at += PAGE_SIZE)
 		vm_fault(map, at, VM_READ);

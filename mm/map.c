@@ -163,7 +163,10 @@ long vm_map_insert(struct vm_map *map, const struct vm_mapping *mapping)
 
 int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned protection)
 {
-	if (!vm_ranges_cover(map, start, end))
+	vaddr_t wanted_end = end;
+
+	end = vm_ranges_reach(map, start, end); /* as in Linux, what precedes a hole is changed */
+	if (end == start)
 		return -ENOMEM;
 	vm_range_for_each(range, map, start, end)
 		if (protection & VM_WRITE && range->flags & VM_RANGE_NEVER_WRITE)
@@ -177,7 +180,7 @@ int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned prot
 			vm_map_populate(map, range->start, range->end);
 	}
 	vm_ranges_merge(map, start, end);
-	return 0;
+	return end == wanted_end ? 0 : -ENOMEM;
 }
 
 bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *state)

@@ -73,12 +73,17 @@ struct vm_object *vm_range_source(const struct vm_range *range)
 	return vm_shadow_source(range->object);
 }
 
-bool vm_ranges_cover(const struct vm_map *map, vaddr_t start, vaddr_t end)
+vaddr_t vm_ranges_reach(const struct vm_map *map, vaddr_t start, vaddr_t end)
 {
 	for (struct vm_range *range = vm_map_find(map, start);
 	     start < end && range && range->start <= start; range = vm_range_next(range))
 		start = range->end;
-	return start >= end;
+	return MIN(start, end);
+}
+
+bool vm_ranges_cover(const struct vm_map *map, vaddr_t start, vaddr_t end)
+{
+	return vm_ranges_reach(map, start, end) == end;
 }
 
 bool vm_ranges_absent(const struct vm_map *map, vaddr_t start, vaddr_t end)

@@ -30,6 +30,8 @@ struct vm_range *vm_range_at(const struct vm_map *map, vaddr_t address);
 struct vm_range *vm_range_previous(const struct vm_range *range);
 bool vm_ranges_cover(const struct vm_map *map, vaddr_t start, vaddr_t end);
 bool vm_ranges_absent(const struct vm_map *map, vaddr_t start, vaddr_t end);
+/* Where the first hole in [start, end) begins, or `end`. */
+vaddr_t vm_ranges_reach(const struct vm_map *map, vaddr_t start, vaddr_t end);
 /* The highest free stretch of `length` bytes below VM_MMAP_TOP, or 0. */
 vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length);
 

@@ -166,6 +166,9 @@ TEST(mprotect_refuses_bad_arguments)
 	CHECK_ERR(mprotect(KERNEL_ADDRESS, PAGE, PROT_READ), ENOMEM);
 	CHECK_OK(mprotect(memory, 0, PROT_NONE));
 	CHECK_ZERO(memory, PAGE);
+	CHECK_ERR(read(open("/dev/zero", O_RDONLY), memory, 1), EFAULT); /* before the hole */
+	CHECK_OK(mprotect(memory + 2 * PAGE, PAGE, PROT_NONE));
+	CHECK_ERR(mlock(memory + 2 * PAGE, PAGE), ENOMEM);
 }
 
 TEST(only_executable_pages_execute)
