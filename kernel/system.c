@@ -27,7 +27,7 @@
 #define CAPABILITY_VERSION_1 0x19980330 /* has only the first 32 capabilities */
 #define CAPABILITY_VERSION_2 0x20071026
 #define CAPABILITY_VERSION_3 0x20080522
-#define ALL_CAPABILITIES ((1UL << 41) - 1)
+#define CAPABILITY_WORDS 6 /* effective, permitted and inheritable, of 64 bits each */
 
 struct sysinfo {
 	uint64_t uptime, loads[3];
@@ -228,13 +228,11 @@ long sys_setgid(int id)
 	return sys_setuid(id);
 }
 
-/* Nothing is ever denied, which Linux would describe as having every capability. */
-long sys_capget(vaddr_t header_at, vaddr_t sets_at)
+/* Nothing here asks for a capability, so nobody holds one and none can be gained. */
+
+/* How many words the caller's three sets fill, or an error. */
+static int capability_words(vaddr_t header_at)
 {
-	static const struct {
-		uint32_t effective, permitted, inheritable;
-	} sets[] = {{UINT32_MAX, UINT32_MAX, 0},
-		    {ALL_CAPABILITIES >> 32, ALL_CAPABILITIES >> 32, 0}};
 	struct {
 		int version, pid;
 	} header;
@@ -244,16 +242,31 @@ long sys_capget(vaddr_t header_at, vaddr_t sets_at)
 	if (header.version != CAPABILITY_VERSION_1 && header.version != CAPABILITY_VERSION_2 &&
 	    header.version != CAPABILITY_VERSION_3) { /* the way to ask which version we speak */
 		header.version = CAPABILITY_VERSION_3;
-		if (user_write(header_at, &header, sizeof(header)) < 0)
-			return -EFAULT;
-		return sets_at ? -EINVAL : 0;
+		return user_write(header_at, &header, sizeof(header)) < 0 ? -EFAULT : -EINVAL;
 	}
-	if (!sets_at)
-		return 0;
 	if (!process_find_or_current(header.pid))
-		return header.pid < 0 ? -EINVAL : -ESRCH;
-	return user_write(sets_at, sets,
-			  header.version == CAPABILITY_VERSION_1 ? sizeof(sets[0]) : sizeof(sets));
+		return -ESRCH;
+	return header.version == CAPABILITY_VERSION_1 ? CAPABILITY_WORDS / 2 : CAPABILITY_WORDS;
+}
+
+long sys_capget(vaddr_t header_at, vaddr_t sets_at)
+{
+	int words = capability_words(header_at);
+
+	if (!sets_at)
+		return words == -EFAULT ? words : 0;
+	return words < 0 ? words : user_clear(sets_at, words * sizeof(uint32_t));
+}
+
+long sys_capset(vaddr_t header_at, vaddr_t sets_at)
+{
+	uint32_t sets[CAPABILITY_WORDS];
+	int words = capability_words(header_at);
+	int error = words < 0 ? words : user_read(sets, sets_at, words * sizeof(uint32_t));
+
+	for (int i = 0; !error && i < words; i++)
+		error = sets[i] ? -EPERM : 0;
+	return error;
 }
 
 /* The calling process. */

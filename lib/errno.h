@@ -30,7 +30,6 @@
 #define EFBIG 27
 #define ENOSPC 28
 #define ESPIPE 29
-#define EROFS 30
 #define EMLINK 31
 #define EPIPE 32
 #define ERANGE 34
@@ -40,14 +39,11 @@
 #define ENOSYS 38
 #define ENOTEMPTY 39
 #define ELOOP 40
-#define EIDRM 43
 #define EOVERFLOW 75
 #define ELIBBAD 80
 #define EOPNOTSUPP 95
-#define EAFNOSUPPORT 97
 #define ETIMEDOUT 110
 #define ESTALE 116
-#define EUCLEAN 117
 
 /* Never reaches a program: a signal interrupted a call that SA_RESTART may restart. */
 #define ERESTART_CALL 512

@@ -86,3 +86,8 @@ def test_free_ps_and_top(boot, prefix):
     assert re.search(r"^Swap: +16380 +0 +16380", output, re.M)
     assert re.search(r"^ +2 +1 S\b.*sleep 1000$", output, re.M)
     assert re.search(r"^ +\d+ .* R .*top", output, re.M)
+
+
+def test_the_long_listing_of_coreutils_has_no_complaints(boot):
+    output = boot("/usr/bin/ls", "-ld", "/tmp").output
+    assert re.fullmatch(r"d\S+ .* /tmp\s*", output)

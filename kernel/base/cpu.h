@@ -56,14 +56,6 @@ static inline vaddr_t cpu_read_cr2(void)
 	return address;
 }
 
-static inline paddr_t cpu_read_cr3(void)
-{
-	paddr_t root;
-
-	__asm__ volatile("mov %%cr3, %0" : "=r"(root));
-	return root;
-}
-
 /* Also empties the TLB. */
 static inline void cpu_write_cr3(paddr_t root)
 {
@@ -80,14 +72,6 @@ static inline uint64_t cpu_rdtsc(void)
 	uint32_t low, high;
 
 	__asm__ volatile("rdtsc" : "=a"(low), "=d"(high));
-	return (uint64_t)high << 32 | low;
-}
-
-static inline uint64_t cpu_read_msr(uint32_t msr)
-{
-	uint32_t low, high;
-
-	__asm__ volatile("rdmsr" : "=a"(low), "=d"(high) : "c"(msr));
 	return (uint64_t)high << 32 | low;
 }
 

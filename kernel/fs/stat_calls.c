@@ -93,6 +93,33 @@ long sys_fstatfs(int descriptor, vaddr_t buffer)
 	return report_descriptor(descriptor, put_statfs, buffer);
 }
 
+/* Extended attributes are not kept. ls -l and Python take only one error to mean that: the one
+ * that Linux gives on a file system without them. */
+static int no_extended_attributes(struct inode *inode, vaddr_t buffer)
+{
+	return -EOPNOTSUPP;
+}
+
+long sys_getxattr(vaddr_t path)
+{
+	return report_path(AT_FDCWD, path, 0, no_extended_attributes, 0);
+}
+
+long sys_lgetxattr(vaddr_t path)
+{
+	return report_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, no_extended_attributes, 0);
+}
+
+long sys_listxattr(vaddr_t path)
+{
+	return sys_getxattr(path);
+}
+
+long sys_llistxattr(vaddr_t path)
+{
+	return sys_lgetxattr(path);
+}
+
 long sys_faccessat2(int directory, vaddr_t path, unsigned mode, unsigned flags)
 {
 	struct inode *inode;

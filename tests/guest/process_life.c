@@ -244,14 +244,17 @@ TEST(the_machine_describes_itself)
 	CHECK_ERR(syscall(999), ENOSYS);
 }
 
-TEST(capget_names_its_version)
+TEST(capabilities_cannot_be_gained)
 {
 	uint32_t header[2] = {0}, sets[6];
 
 	CHECK_ERR(syscall(SYS_capget, header, sets), EINVAL);
 	CHECK_EQ(header[0], 0x20080522);
 	CHECK_OK(syscall(SYS_capget, header, sets));
-	CHECK_EQ(sets[0] & ~sets[1], 0); /* what is effective is permitted */
+	CHECK_OK(syscall(SYS_capset, header, (uint32_t[6]){0}));
+	CHECK_ERR(syscall(SYS_capset, header, (uint32_t[6]){1, 1}), EPERM);
+	CHECK_OK(syscall(SYS_capget, header, sets));
+	CHECK_ZERO(sets, sizeof(sets));
 	header[1] = INT32_MAX;
 	CHECK_ERR(syscall(SYS_capget, header, sets), ESRCH);
 }
