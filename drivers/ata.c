@@ -24,10 +24,9 @@
 #define LBA28_END (1UL << 28)
 #define LBA28_MAX_SECTORS 256
 
-#define SETTLE_READS 4       /* of the status register: the 400 ns that a drive may take */
-#define RESET_PULSE_READS 50 /* likewise, 5 microseconds */
-#define FAILURES_REPORTED 20 /* in full, for each disk; after that, whenever their number doubles \
-			      */
+#define SETTLE_READS 4                /* of the status register: the 400 ns that a drive may take */
+#define RESET_PULSE_READS 50          /* likewise, 5 microseconds */
+#define FAILURES_REPORTED 20          /* in full, for each disk; then as their number doubles */
 #define RESET_POLLS (31 * CLOCK_HZ)   /* the standard allows a reset 31 s */
 #define PIO_PATIENCE (10 * NS_PER_MS) /* for a drive to ask for the first data of a write */
 

@@ -57,7 +57,8 @@ def run_line(machine, line):
 
 
 def test_quotes_and_backslashes(machine):
-    result = run_line(machine, r' quiet=0x1 init="/bin/printf" -- [%s] a "b  c" "" \" d\ e \n\\ -- x=y')
+    result = run_line(machine,
+                      r' quiet=0x1 init="/bin/printf" -- [%s] a "b  c" "" \" d\ e \n\\ -- x=y')
     assert result.output.strip() == r'[a][b  c][]["][d e][\n\][--][x=y]'
 
 
