@@ -68,7 +68,7 @@ class Experiment:
     def holds(self, run: Run) -> bool:
         return self.at_least <= self.figure.of(run) <= self.at_most
 
-    def run(self, enabled: bool, timeout: float = 300) -> Run:
+    def run(self, enabled: bool, timeout: float = 1200) -> Run:
         words = f"{self.options} {'' if enabled else self.off}".split()
         fields = {"swap": [256 * MIB], **self.machine}
         setup = launch.Setup(options=dict(word.split("=") for word in words), **fields)

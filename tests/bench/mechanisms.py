@@ -28,7 +28,7 @@ TIMED = [
                 Figure("ms, 99th percentile", lambda run: run["p99_wait_us"] / 1000),
                 machine={"throttle": HARD_DRIVE}), 1 / 4),
     (Experiment("Four thrashing processes", "", "load_control=0", "",
-                "crowd --pause --workers 4 --size 6M --touches 30000", SECONDS,
+                "crowd --pause --workers 4 --size 6M --touches 200000", SECONDS,
                 machine={"memory": 12 * MIB, "throttle": Throttle(1000, 50 * MIB)}), 1 / 2),
 ]
 
