@@ -228,11 +228,14 @@ static enum step map_page(struct fault *fault)
 	return NEXT;
 }
 
-/* Next to a page that had to be made, there is rarely one ready. */
+/* Next to a page that had to be made, there is rarely one ready: they must be made too. */
 static enum step map_neighbours(struct fault *fault)
 {
 	if (fault->kind == VM_TRACE_MINOR || fault->kind == VM_TRACE_MAJOR)
 		vm_prefault_around(fault->map, fault->range, fault->address, fault->page->streamed);
+	else if (fault->access == VM_WRITE)
+		vm_prefault_writes(fault->map, fault->range, fault->address,
+				   fault->kind == VM_TRACE_COPY);
 	return FINISH;
 }
 

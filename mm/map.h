@@ -65,6 +65,11 @@ struct vm_map {
 	bool has_run; /* so there is a process to kill */
 	bool dying;   /* its memory is about to come back */
 
+	/* The latest run of evenly spaced faults that each made a page. See prefault.c. */
+	vaddr_t made_last;
+	int64_t made_stride;
+	unsigned made_run;
+
 	/* Load control. */
 	bool ran;      /* since the last look */
 	bool faulting; /* now: so, to anyone else, it is waiting for a page */

@@ -1,4 +1,4 @@
-/* Mapping resident pages before they are asked for, to save their faults. No I/O, no sleep. */
+/* Mapping pages before they are asked for, to save their faults. No I/O, no sleep. */
 #ifndef MM_PREFAULT_H
 #define MM_PREFAULT_H
 
@@ -19,6 +19,10 @@ static inline unsigned vm_mapping_protection(const struct vm_range *range,
 /* Map the neighbours of a page that has just been faulted in. */
 void vm_prefault_around(struct vm_map *map, const struct vm_range *range, vaddr_t address,
 			bool in_stream);
+/* A write at `address` has had a page zeroed or copied for it: if that keeps happening at a
+ * steady stride, make and map the next few as well. */
+void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_t address,
+			bool copied);
 /* Map the start of a file that has just been mapped, by mmap or exec. */
 void vm_prefault_new_range(struct vm_map *map, const struct vm_range *range);
 

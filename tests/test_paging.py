@@ -32,6 +32,12 @@ def test_three_times_memory_goes_through_swap_in_clusters(boot, options):
         assert result.final.disks[disk].pages_written > swap.pages_written / 3
 
 
+def test_a_rewriting_loop_does_not_leave_lone_pages_in_swap(boot):
+    result = stress(boot, "sweep --size 48M --passes 3 --rewrite", swap=[128 * MIB])
+    swap = result.final.total("swap")
+    assert swap.pages_read / swap.read_requests >= 36
+
+
 def test_24_mib_in_8(boot):
     counters = stress(boot, "sweep --size 24M --passes 1 --rewrite", memory=8 * MIB).counters
     assert counters["pswpin"] >= 2 * 16 * PAGES_PER_MIB

@@ -9,7 +9,8 @@ MM = Path(__file__).resolve().parent.parent / "mm"
 def table(file: str, macro: str, headings: list[str], columns: list[int]) -> str:
     """The chosen arguments of each use of a macro, whose last argument is its help."""
     rows = [headings, ["---"] * len(headings)]
-    for arguments, text in re.findall(rf'^{macro}\((.*?), "(.*)"\)$', (MM / file).read_text(), re.M):
+    source = (MM / file).read_text()
+    for arguments, text in re.findall(rf'^{macro}\((.*?), "(.*)"\)$', source, re.M):
         name, *rest = arguments.split(", ")
         rows.append([f"`{name}`", *(rest[column] for column in columns), text])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -128,6 +128,12 @@ READING = [
     Experiment("Prefaulting at `mmap`", "mm/prefault.c", "prefault=0", "prefaults",
                "stream --pause --size 256K --map --cached", counted("pgfault", "faults"),
                at_most=16),
+    Experiment("Zeroing ahead of write faults", "mm/prefault.c", "prefault_writes=0",
+               "pages_made_ahead", "sweep --size 16M --passes 0", counted("pgfault", "faults"),
+               at_most=1024),
+    Experiment("Copying ahead of write faults", "mm/prefault.c", "prefault_writes=0",
+               "pages_made_ahead", "forks --size 4M --children 2 --rounds 1 --writes 100",
+               counted("pgfault", "faults"), at_most=1536),
 ]
 
 WRITING = [
