@@ -15,6 +15,10 @@
  * on that memory would have to give up pages that it meant to keep. */
 #define CLUSTERS_IN_MOTION 3
 
+/* Capacity moves in steps of this many pages. Were it to shrink with each new page table, the
+ * policy would give up lone pages, and each would come back in a read of its own. */
+#define CAPACITY_STEP 32
+
 const struct policy *vm_policy;
 
 static struct vm_page *fresh_pages[FRESH_PAGES];
@@ -107,7 +111,9 @@ size_t policy_capacity(void)
 	size_t elsewhere = vm_queue_length[VM_QUEUE_STUCK] + vm_watermarks.high +
 			   CLUSTERS_IN_MOTION * vm_watermarks.cluster;
 
-	return MAX(vm_pageable_pages(), elsewhere + 1) - elsewhere;
+	size_t pages = MAX(vm_pageable_pages(), elsewhere + CAPACITY_STEP) - elsewhere;
+
+	return ROUND_DOWN(pages, CAPACITY_STEP);
 }
 
 bool policy_page_referenced(struct policy_page *page)

@@ -65,6 +65,9 @@ bool policy_history_add(struct policy_page *page, uint32_t note)
 
 uint32_t policy_history_take(struct policy_page *page, uint32_t *note)
 {
+	if (!policy_history_length)
+		return 0;
+
 	uint32_t tag;
 	uint32_t *link = chain_of(page, &tag);
 
