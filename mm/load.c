@@ -13,6 +13,7 @@
 #include "mm/frame.h"
 #include "mm/pmap.h"
 #include "mm/range.h"
+#include "mm/readahead.h"
 #include "mm/rmap.h"
 
 #define HEAVY_CLUSTERS 2 /* of recent pressure */
@@ -162,13 +163,34 @@ static void release(struct vm_map *map)
 	VM_COUNT(thrash_releases);
 }
 
+static bool has_room_for(const struct vm_map *map)
+{
+	return vm_available_pages() >= map->working_set * 3 / 4;
+}
+
+/* Read a process back in clusters, where its own faults would take a command for each page. */
+static void swap_in(struct vm_map *map)
+{
+	if (!tunables.swap_in || map->working_set >= vm_pageable_pages() || !has_room_for(map))
+		return;
+	VM_COUNT(thrash_swap_ins);
+	vm_map_for_each(range, map)
+		if (vm_object_is_private(range->object) && !vm_range_source(range))
+			vm_readahead_advised(range->object, range->offset,
+					     vm_range_offset(range, range->end));
+}
+
 void vm_load_wait_turn(struct vm_map *map)
 {
+	if (!map->held)
+		return;
 	while (map->held)
 		if (thread_sleep(&held_processes, "load control", SLEEP_INTERRUPTIBLE,
 				 NO_DEADLINE) &&
 		    map->held)
 			release(map);
+	if (!current_thread->signal_pending)
+		swap_in(map);
 }
 
 void vm_load_forget(struct vm_map *map)
@@ -216,8 +238,7 @@ static void take_turns(void)
 	calm_looks = running ? 0 : calm_looks + 1;
 	if (!next)
 		return;
-	if (!tunables.load_control || calm_looks >= CALM_LOOKS ||
-	    vm_available_pages() >= next->working_set * 3 / 4) {
+	if (!tunables.load_control || calm_looks >= CALM_LOOKS || has_room_for(next)) {
 		release(next);
 	} else if (running &&
 		   clock_now() - last_turn_change >= tunables.hold_seconds * NS_PER_SECOND) {

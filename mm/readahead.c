@@ -383,7 +383,7 @@ int vm_readahead_miss(struct vm_object *object, pgoff_t offset, struct vm_demand
 void vm_readahead_advised(struct vm_object *top, pgoff_t first, pgoff_t end)
 {
 	bool has_file = vm_shadow_source(top) && vm_shadow_source(top)->file;
-	size_t budget = vm_pageable_pages() / 2;
+	size_t budget = vm_pageable_pages() * 3 / 4;
 
 	if (has_file)
 		end = MIN(end, vm_object_end(vm_shadow_source(top)));

@@ -201,6 +201,9 @@ LOAD = [
                "crowd --pause --workers 4 --size 6M --touches 15000 --polite", SWAP_READ,
                at_most=12000,
                machine={"memory": 12 * MIB, "throttle": Throttle(requests_per_second=3000)}),
+    Experiment("Swapping a held process in", "mm/load.c", "swap_in=0", "thrash_swap_ins",
+               "crowd --pause --workers 4 --size 6M --touches 15000 --polite", read_size("swap"),
+               at_least=1.5, machine={"memory": 12 * MIB, "throttle": Throttle(3000)}),
 ]
 
 PLACEMENT = [
