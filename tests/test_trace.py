@@ -55,7 +55,7 @@ def test_events_agree_with_counters_and_disks(record, block_size, more):
 
     events = collections.Counter((each.type, each.detail) for each in recorded.page_records())
     assert events[Type.EVICT, 0] == counters["pages_evicted"] > 1000
-    assert events[Type.FAULT, PREFAULT] == counters["prefaults"]
+    assert events[Type.FAULT, PREFAULT] == counters["prefaults"] + counters["pages_made_ahead"]
     assert events[Type.REFERENCE, 0] >= counters["pages_referenced"] > 0
     assert events[Type.TRANSFER, 0] == counters["pswpin"] + counters["file_pages_read"] > 1000
     assert events[Type.TRANSFER, 1] == counters["pswpout"] + counters["file_pages_written"] > 1000
