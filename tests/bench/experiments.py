@@ -132,8 +132,10 @@ READING = [
                "pages_made_ahead", "sweep --size 16M --passes 0", counted("pgfault", "faults"),
                at_most=1024),
     Experiment("Copying ahead of write faults", "mm/prefault.c", "prefault_writes=0",
-               "pages_made_ahead", "forks --size 4M --children 2 --rounds 1 --writes 100",
-               counted("pgfault", "faults"), at_most=1536),
+               "pages_made_ahead", "forks --size 1M --children 2 --rounds 1 --writes 100",
+               Figure("copy-on-write faults",
+                      lambda run: run["cow_copies"] + run["cow_steals"] - run["pages_made_ahead"]),
+               at_most=500),
 ]
 
 WRITING = [
@@ -197,13 +199,16 @@ LOAD = [
                counted("resident_heavy", "resident pages, against a limit of 256"),
                at_most=384,
                options="load_control=0", machine={"memory": 16 * MIB}),
+    # Together, or a worker that happened to win memory would finish, and end the thrashing.
     Experiment("Load control", "mm/load.c", "load_control=0", "thrash_holds",
-               "crowd --pause --workers 4 --size 6M --touches 15000 --polite", SWAP_READ,
-               at_most=12000,
+               "crowd --pause --workers 4 --size 6M --touches 20000 --polite --together", SWAP_READ,
+               at_most=35000, options="hold_seconds=1",
                machine={"memory": 12 * MIB, "throttle": Throttle(requests_per_second=3000)}),
     Experiment("Swapping a held process in", "mm/load.c", "swap_in=0", "thrash_swap_ins",
-               "crowd --pause --workers 4 --size 6M --touches 15000 --polite", read_size("swap"),
-               at_least=1.5, machine={"memory": 12 * MIB, "throttle": Throttle(3000)}),
+               "crowd --pause --workers 4 --size 6M --touches 15000 --polite",
+               Figure("pages read early and used, less all read-around",
+                      lambda run: run["ahead_used"] - run["around_pages"]),
+               at_least=400, machine={"memory": 12 * MIB, "throttle": Throttle(3000)}),
 ]
 
 PLACEMENT = [
