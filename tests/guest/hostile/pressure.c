@@ -157,5 +157,6 @@ TEST(kpageout_does_not_spin_when_swap_is_nearly_full)
 		fill(memory, size, pass);
 		CHECK_FILLED(memory, size, pass);
 	}
-	CHECK_LE(counter("rescues_inactive"), counter("pswpout"));
+	/* Each of the four sweeps can rescue each page once. A spin rescues a few without end. */
+	CHECK_LE(counter("rescues_inactive"), 4 * pages);
 }
