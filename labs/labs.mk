@@ -1,6 +1,7 @@
 # make lab LAB=cow DEST=dir      write a student's tree
 # make grade LAB=cow             score this tree; SUBMISSION=dir scores another with our tests,
-#                                RESULTS=file also writes Gradescope's results.json
+#                                RESULTS=file also writes Gradescope's results.json, and
+#                                AGAINST=commit overrules the version that it was handed out from
 # make labs                      build labs/NAME/NAME.c, the workloads, as $(BUILD)/labs/NAME
 
 LAB_NAMES := $(patsubst labs/%/README.md,%,$(wildcard labs/*/README.md))
@@ -37,6 +38,7 @@ lab grade: export LAB := $(LAB)
 lab: export DEST := $(DEST)
 grade: export SUBMISSION := $(SUBMISSION)
 grade: export RESULTS := $(RESULTS)
+grade: export AGAINST := $(AGAINST)
 
 lab:
 	@tools/lab tree "$$LAB" "$$DEST"
@@ -44,7 +46,8 @@ lab:
 # The grader does the building, so that a tree that does not build gets a score too.
 grade:
 	@tools/packages run
-	@TIDEMARK_BUILD=$(BUILD) tools/lab grade "$$LAB" --submission="$$SUBMISSION" --results="$$RESULTS"
+	@TIDEMARK_BUILD=$(BUILD) tools/lab grade "$$LAB" --submission="$$SUBMISSION" --results="$$RESULTS" \
+		--against="$$AGAINST"
 
 lab-reminder:
 	@tools/lab missing >&2

@@ -1,6 +1,7 @@
 """The `tools/lab` command. Whenever it can give a score, however low, its exit status is 0."""
 
 import argparse
+import json
 import os
 import re
 import signal
@@ -10,7 +11,9 @@ from pathlib import Path
 
 from tidemarklib.host import BUILD, PROJECT, TidemarkError
 
-from . import grade, stubs, tree
+from . import grade, stubs, submission, tree
+from .graders import CHOSEN, Graders
+from .versions import Chooser
 
 
 def _still_to_write(directory: Path) -> str:
@@ -34,47 +37,73 @@ def _write_tree(arguments: argparse.Namespace) -> None:
     if not arguments.destination:
         raise TidemarkError("say where to write the tree with DEST=directory")
     destination = _path(arguments.destination)
-    tree.write_student_tree(arguments.lab, destination)
+    origin = tree.write_student_tree(arguments.lab, destination)
     print(f"Wrote {destination}. The handout is labs/{arguments.lab}/README.md there.")
+    if origin.uncommitted:
+        print("It has changes that are not committed. Commit them as they are, so that a later "
+              "checkout can grade it against them.")
+    elif not origin.commit:
+        print("This copy does not know its commit. Keep it as it is, to grade with.")
     print(_still_to_write(destination), end="")
 
 
-def _stage(lab: str, submission: Path, directory: Path) -> str:
+def _stage(lab: str, handed_in: Path, directory: Path) -> str:
     """Make a tree of our tests and rules and the submission's mm/. Return what was taken."""
-    if not submission.is_dir():
-        raise TidemarkError(f"the submission {submission} is not a directory")
     tree.write_student_tree(lab, directory)
     tree.lend_objects(directory)
-    # An upload or an archive often wraps the tree in one more directory.
-    wrapped = [path.parent for path in submission.glob("*/mm") if not path.parent.is_symlink()]
-    if not (submission / "mm").exists() and len(wrapped) == 1:
-        submission = wrapped[0]
-    taken = ", ".join(tree.lay_over(submission, directory))
+    taken = ", ".join(tree.lay_over(submission.read(handed_in).sources, directory))
     return f"Taken from the submission: {taken or 'nothing; it has no changed sources in mm/'}\n"
+
+
+def _grade_here(lab: str, handed_in: Path | None, results: Path | None) -> None:
+    """Score this tree, or a submission that is known to be of this version."""
+    with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
+        directory, build, notes = PROJECT, os.path.relpath(BUILD, PROJECT), ""
+        if handed_in:
+            directory, build = Path(scratch), "build"
+            notes = _stage(lab, handed_in, directory)
+        notes += _still_to_write(directory)
+        print(f"{notes}Building and grading lab {lab}", flush=True)
+        marks = []
+        for mark in grade.marks(lab, directory, build, _timeout_scale()):
+            print(mark, flush=True)
+            marks.append(mark)
+    if results:
+        grade.write_gradescope(results, marks, notes)
+    print(f"score: {sum(mark.earned for mark in marks)}/100")
+
+
+def _grade_submission(chooser: Chooser, handed_in: Path, results: Path | None) -> None:
+    report: dict[str, object] = {"output": "not graded: interrupted"}
+    try:
+        work = submission.read(handed_in)
+        with Graders(chooser.lab) as graders:
+            report = graders.grade(chooser.choose(work), work)
+    except (TidemarkError, OSError) as error:
+        report = {"output": str(error)}  # No score: neither a zero, nor an earlier run's.
+        raise
+    finally:
+        if results:
+            results.write_text(json.dumps(report, indent=2) + "\n")
 
 
 def _grade(arguments: argparse.Namespace) -> None:
     assigned = (PROJECT / tree.ASSIGNED).exists()
     lab = arguments.lab or (tree.lab_names()[0] if assigned else "")
     tree.require_lab(lab)
-    scale = _timeout_scale()
+    _timeout_scale()
     results = _path(arguments.results) if arguments.results else None
     if results and (results.is_dir() or not os.access(results.parent, os.W_OK)):
         raise TidemarkError(f"cannot write {results}; name a file in a writable directory")
-    with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
-        directory, build, notes = PROJECT, os.path.relpath(BUILD, PROJECT), ""
-        if arguments.submission:
-            directory, build = Path(scratch), "build"
-            notes = _stage(lab, _path(arguments.submission), directory)
-        notes += _still_to_write(directory)
-        print(f"{notes}Building and grading lab {lab}", flush=True)
-        marks = []
-        for mark in grade.marks(lab, directory, build, scale):
-            print(mark, flush=True)
-            marks.append(mark)
-    if results:
-        grade.write_gradescope(results, marks, notes)
-    print(f"score: {sum(mark.earned for mark in marks)}/100")
+    handed_in = _path(arguments.submission) if arguments.submission else None
+    if arguments.against and not handed_in:
+        raise TidemarkError("AGAINST is for submissions; name one with SUBMISSION=")
+    if assigned and handed_in:
+        raise TidemarkError("this is a student's tree; grade submissions in the original")
+    if handed_in and CHOSEN not in os.environ:
+        _grade_submission(Chooser(lab, arguments.against or ""), handed_in, results)
+    else:
+        _grade_here(lab, handed_in, results)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -86,7 +115,10 @@ def _parser() -> argparse.ArgumentParser:
     command.set_defaults(run=_write_tree)
     command = commands.add_parser("grade", help="score this tree, or a submission")
     command.add_argument("lab", nargs="?", help="may be left out in a student's tree")
-    command.add_argument("--submission", metavar="DIRECTORY", help="grade its mm/ with our tests")
+    command.add_argument("--submission", metavar="PATH",
+                         help="a tree or an archive: grade its mm/ with the tests of its version")
+    command.add_argument("--against", metavar="COMMIT",
+                         help="use this version instead; `here` is the checkout as it is")
     command.add_argument("--results", metavar="FILE", help="write Gradescope's results.json")
     command.set_defaults(run=_grade)
     command = commands.add_parser("missing", help="list the stubs that are left")

@@ -2,22 +2,23 @@
 
 import fnmatch
 import shutil
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PurePath
 
 from tidemarklib.host import BUILD, PROJECT, TidemarkError
 
-from . import stubs
+from . import stamp, stubs
 
 ASSIGNED = "labs/assigned"  # in a student's tree, holds the name of its lab
 
 # Named one by one, so that whatever else lies in a checkout, such as another tree, stays there.
-_PARTS = (".ci .clang-format .clang-tidy .gitignore LICENSE Makefile README.md boot docs drivers "
-          "kernel labs lib linker.ld mm setup.cfg tests tools user").split()
+_PARTS = (".ci .clang-format .clang-tidy .gitattributes .gitignore LICENSE Makefile README.md boot "
+          "docs drivers kernel labs lib linker.ld mm setup.cfg tests tools user").split()
 _LITTER = "*/__pycache__/* */.* *~ *# *.orig *.rej *.bak *.o".split()
 _QUOTE_SOLUTIONS = ["tests/test_seeded_bugs.py", "tests/test_labs.py", "tests/test_handouts.py"]
+_HAND_OUT_TREES = ["tests/test_lab_*.py", "tests/course.py"]
 _NEED_EVERY_FILE = ["tests/test_manual.py"]
-_CHECKER = ["mm/check.c", "mm/check.h"]  # part of the tests, though it lives in mm/
+_CHECKER = "mm/check*.[ch]"  # part of the tests, though it lives in mm/
 
 
 def lab_names() -> list[str]:
@@ -32,7 +33,7 @@ def require_lab(lab: str) -> None:
 
 def _handed_out(lab: str) -> Iterator[str]:
     others = [f"labs/{name}/*" for name in lab_names() if name != lab]
-    withheld = [*_LITTER, *_QUOTE_SOLUTIONS, *_NEED_EVERY_FILE, *others]
+    withheld = [*_LITTER, *_QUOTE_SOLUTIONS, *_HAND_OUT_TREES, *_NEED_EVERY_FILE, *others]
     for part in _PARTS:
         for path in [PROJECT / part, *sorted((PROJECT / part).rglob("*"))]:
             name = str(path.relative_to(PROJECT))
@@ -54,7 +55,7 @@ def _student_sources(lab: str) -> dict[str, str]:
     return changed
 
 
-def write_student_tree(lab: str, destination: Path) -> None:
+def write_student_tree(lab: str, destination: Path) -> stamp.Stamp:
     if (PROJECT / ASSIGNED).exists():
         raise TidemarkError("this is a student's tree already; run `make lab` in the original")
     if destination.exists() and (not destination.is_dir() or any(destination.iterdir())):
@@ -69,6 +70,9 @@ def write_student_tree(lab: str, destination: Path) -> None:
         else:
             shutil.copy2(PROJECT / name, destination / name)
     (destination / ASSIGNED).write_text(lab + "\n")
+    origin = stamp.of_checkout(lab)
+    (destination / stamp.PATH).write_text(str(origin))
+    return origin
 
 
 def lend_objects(tree: Path) -> None:
@@ -79,19 +83,13 @@ def lend_objects(tree: Path) -> None:
             shutil.copytree(BUILD / part, tree / "build" / part)
 
 
-def lay_over(submission: Path, tree: Path) -> list[str]:
-    """Copy the submission's sources in mm/, and nothing else. Return those that differed."""
+def lay_over(sources: Mapping[str, bytes], tree: Path) -> list[str]:
+    """Write a submission's sources, less the checker's. Return those that differed."""
     taken = []
-    for path in sorted(submission.glob("mm/**/*")):
-        name = str(path.relative_to(submission))
-        # A link could lead to our solution, and make would run a name such as `$(shell ...).c`.
-        plain = name.replace("/", "").replace("_", "").replace("-", "").replace(".", "").isalnum()
-        if (path.suffix not in (".c", ".h", ".def") or name in _CHECKER or not plain
-                or not path.is_file() or path.resolve() != submission.resolve() / name):
-            continue
+    for name, data in sorted(sources.items()):
         ours = tree / name
-        if not ours.exists() or ours.read_bytes() != path.read_bytes():
+        if not PurePath(name).match(_CHECKER) and not (ours.exists() and ours.read_bytes() == data):
             ours.parent.mkdir(parents=True, exist_ok=True)
-            ours.write_bytes(path.read_bytes())
+            ours.write_bytes(data)
             taken.append(name)
     return taken
