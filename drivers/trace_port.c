@@ -7,6 +7,7 @@
 #include "kernel/base/clock.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
+#include "kernel/base/panic.h"
 
 #define PCI_ID 0x00
 #define PCI_BAR0 0x10
@@ -27,45 +28,55 @@
 #define VIRTQ_AVAIL_F_NO_INTERRUPT 1
 
 #define TRANSMITQ 1
-#define RING_SIZE 128 /* the device chooses; this is QEMU's */
 #define WRITE_TIMEOUT (10 * NS_PER_SECOND)
 
-struct virtqueue {
-	struct {
-		uint64_t address;
-		uint32_t length;
-		uint16_t flags, next;
-	} descriptors[RING_SIZE];
-	struct {
-		uint16_t flags, index;
-		uint16_t ring[RING_SIZE]; /* stays zero: we use only the first descriptor */
-	} available;
-	_Alignas(PAGE_SIZE) struct {
-		uint16_t flags, index;
-	} used;
+/* A queue is its descriptors, then the ring of those available to the device, and from the next
+ * page on the ring of those that it has used. The device dictates how many there are. */
+struct descriptor {
+	uint64_t address;
+	uint32_t length;
+	uint16_t flags, next;
 };
 
-_Static_assert(sizeof(struct virtqueue) == TRACE_PORT_MEMORY, "the queue fills its memory");
+struct ring {
+	uint16_t flags,
+		index; /* The entries follow. Ours stay zero: we use the first descriptor. */
+};
 
-static volatile struct virtqueue *queue; /* NULL unless the port works */
+#define RING_BYTES(entry_bytes) (sizeof(struct ring) + queue_size * (entry_bytes) + 2)
+#define AVAILABLE_OFFSET (queue_size * sizeof(struct descriptor))
+#define USED_OFFSET ROUND_UP(AVAILABLE_OFFSET + RING_BYTES(2), PAGE_SIZE)
+
 static uint16_t registers;
+static size_t queue_size;
+static volatile struct descriptor *descriptor; /* NULL unless the port works */
+static volatile struct ring *available, *used;
 
-bool trace_port_open(void *memory)
+size_t trace_port_find(void)
 {
 	int device = pci_find(VIRTIO_CONSOLE_CLASS);
 
 	if (device < 0 || pci_read(device, PCI_ID) != VIRTIO_CONSOLE_ID)
-		return false;
+		return 0;
 	registers = pci_read(device, PCI_BAR0) & PCI_BAR_IO_MASK;
 	pci_write(device, PCI_COMMAND, PCI_COMMAND_IO | PCI_COMMAND_MASTER);
 
 	port_write8(registers + DEVICE_STATUS, 0);
 	port_write8(registers + DEVICE_STATUS, STATUS_ACKNOWLEDGE | STATUS_DRIVER);
 	port_write16(registers + QUEUE_SELECT, TRANSMITQ);
-	if (port_read16(registers + QUEUE_SIZE) != RING_SIZE)
+	queue_size = port_read16(registers + QUEUE_SIZE);
+	kinfo("trace: virtio console with a queue of %zu\n", queue_size);
+	return queue_size ? USED_OFFSET + RING_BYTES(8) : 0;
+}
+
+bool trace_port_open(void *memory)
+{
+	if (!queue_size)
 		return false;
-	queue = memory;
-	queue->available.flags = VIRTQ_AVAIL_F_NO_INTERRUPT;
+	descriptor = memory;
+	available = memory + AVAILABLE_OFFSET;
+	used = memory + USED_OFFSET;
+	available->flags = VIRTQ_AVAIL_F_NO_INTERRUPT;
 	port_write32(registers + QUEUE_ADDRESS, virt_to_phys(memory) >> PAGE_SHIFT);
 	port_write8(registers + DEVICE_STATUS,
 		    STATUS_ACKNOWLEDGE | STATUS_DRIVER | STATUS_DRIVER_OK);
@@ -74,17 +85,17 @@ bool trace_port_open(void *memory)
 
 bool trace_port_write(const void *data, size_t size)
 {
-	if (!queue)
+	if (!descriptor)
 		return false;
-	queue->descriptors[0].address = virt_to_phys(data);
-	queue->descriptors[0].length = size;
-	queue->available.index++;
+	descriptor->address = virt_to_phys(data);
+	descriptor->length = size;
+	available->index++;
 	port_write16(registers + QUEUE_NOTIFY, TRANSMITQ);
 
 	uint64_t deadline = clock_now() + WRITE_TIMEOUT;
 
-	while (queue && queue->used.index != queue->available.index)
+	while (descriptor && used->index != available->index)
 		if (clock_now() > deadline)
-			queue = NULL;
-	return queue != NULL;
+			descriptor = NULL;
+	return descriptor != NULL;
 }

@@ -4,8 +4,8 @@
 
 #include "lib/types.h"
 
-#define TRACE_PORT_MEMORY (2 * PAGE_SIZE)
-
+/* How many bytes of memory the device needs, or 0 if the machine has none. */
+size_t trace_port_find(void);
 /* `memory` is that many zeroed bytes, page-aligned and physically contiguous, and stays the
  * driver's. False if the machine has no such device. */
 bool trace_port_open(void *memory);

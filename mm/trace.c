@@ -275,7 +275,7 @@ void vm_trace_init(void)
 {
 	if (!tunables.trace)
 		return;
-	port_memory = vm_boot_alloc(TRACE_PORT_MEMORY);
+	port_memory = vm_boot_alloc(trace_port_find());
 	buffer = vm_boot_alloc(BUFFER_RECORDS * sizeof(*buffer));
 	sampled = vm_boot_alloc(vm_statistic_count * sizeof(*sampled));
 }

@@ -1,6 +1,8 @@
 """`tidemark run --trace`: the events agree with the counters and with QEMU, and files last."""
 
 import collections
+import math
+import re
 import struct
 
 import pytest
@@ -79,12 +81,15 @@ def test_events_agree_with_counters_and_disks(record, block_size, more):
 
 def test_recording_causes_no_io_and_takes_no_memory_when_off(record, boot):
     command = ("busybox", "cat", "/proc/vmstat")
-    traced, recorded = record(*command)
+    traced, recorded = record(*command, options={"quiet": 0})
     plain = boot(*command)
     assert recorded.events > 100
     assert traced.final.total("swap") == plain.final.total("swap")
     assert traced.final.total("root").pages_written == plain.final.total("root").pages_written
-    assert 0 < traced.counters["nr_kernel"] - plain.counters["nr_kernel"] <= 8
+    # The device dictates the length of its queue, and the virtio specification its bytes.
+    length = int(re.search(r"virtio console with a queue of (\d+)", traced.output)[1])
+    queue_pages = math.ceil((18 * length + 6) / 4096) + math.ceil((8 * length + 6) / 4096)
+    assert 0 < traced.counters["nr_kernel"] - plain.counters["nr_kernel"] - queue_pages <= 6
 
 
 def test_dropped_events_are_counted_and_the_trace_recovers(record):
