@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from conftest import TIMEOUT_SCALE
+from tidemarklib import trace
 from tidemarklib.host import BUILD, PROJECT
 
 TIDEMARK = PROJECT / "tools/tidemark"
@@ -105,8 +106,8 @@ def test_backtraces_cross_into_the_program(program):
 
 
 def test_backtraces_cross_the_c_library():
-    trace = session("vm start; break sys_writev; continue; backtrace", "sweep")[-1]
-    assert functions(trace)[-2:] == ["printf", "main"] and "??" not in trace
+    calls = session("vm start; break sys_writev; continue; backtrace", "sweep")[-1]
+    assert functions(calls)[-2:] == ["printf", "main"] and "??" not in calls
 
 
 def test_stepping_meets_no_interrupt_and_nothing_optimized_out():
@@ -145,3 +146,19 @@ def test_two_terminals():
             assert machine.stdout.read() == "hello\n" and machine.wait() == 0
         finally:
             machine.terminate()
+
+
+def debug(*arguments):
+    return subprocess.run([TIDEMARK, "debug", "--batch", *arguments], stdin=subprocess.DEVNULL,
+                          capture_output=True, text=True, timeout=TIMEOUT)
+
+
+def test_a_run_under_gdb_is_recorded(tmp_path):
+    done = debug("-v", "--trace", tmp_path / "t", "--ex", "continue", "--ex", "echo", "true")
+    assert done.returncode == 0 and " -kernel " in done.stderr, done
+    assert trace.load(tmp_path / "t").complete
+
+
+def test_the_time_out_ends_gdb_too():
+    done = debug("-t", "1", "--ex", "continue", "sleep", "1000")
+    assert done.returncode == 124 and "timed out" in done.stderr, done

@@ -4,7 +4,8 @@
     images    ext2 root disks and swap disks
     programs  a host program's interpreter and libraries
     machine   what QEMU is asked to emulate
-    qemu      a running machine: its console and its QMP monitor
+    qemu      a running machine: its process and its console
+    monitor   QMP, by which we question and steer it
     console   between a pipe's bytes and a serial terminal's
     result    how a run ended, and what it printed and transferred
     launch    all of the above in one call, on throwaway disks

@@ -8,9 +8,10 @@ import shlex
 import sys
 import termios
 import tty
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from .console import OutputCleaner
+from .host import STATUS_ERROR
 from .machine import Machine
 from .qemu import Qemu
 from .result import Outcome, Result
@@ -90,15 +91,19 @@ def _run_on_pipes(machine: Machine, timeout: float | None, paused: bool) -> Resu
     return result
 
 
-def run_attached(machine: Machine, arguments: argparse.Namespace, paused: bool = False) -> Result:
-    """Boot a machine under the options of add_machine_options(), and wait for it."""
+def show_command(machine: Machine, arguments: argparse.Namespace) -> None:
     if arguments.verbose:
         print(shlex.join(machine.qemu_command()), file=sys.stderr)
+
+
+def run_attached(machine: Machine, arguments: argparse.Namespace, paused: bool = False) -> Result:
+    """Boot a machine under the options of add_machine_options(), and wait for it."""
+    show_command(machine, arguments)
     run = _run_on_terminal if is_interactive() else _run_on_pipes
     return run(machine, arguments.timeout or None, paused)
 
 
-def exit_status(result: Result) -> int:
+def _status_of(result: Result) -> int:
     """Return init's status. If it has none, say what happened and return a status for that."""
     if result.status is not None:
         return result.status
@@ -106,3 +111,19 @@ def exit_status(result: Result) -> int:
     newline = "\n" if result.console[-1:] not in b"\n" else ""
     print(f"{newline}tidemark: {result.describe()}{detail}", file=sys.stderr)
     return STATUS_OF_OUTCOME[result.outcome]
+
+
+def exit_status(result: Result, unmet: Sequence[str] = (), status: int | None = None) -> int:
+    """Report on a run, and return its status: by default, init's.
+
+    `unmet` tells of what the user asked for and did not get. With any of that a run has not
+    succeeded, but one that failed by itself keeps its own status.
+    """
+    status = _status_of(result) if status is None else status
+    if result.qemu_warnings:
+        print(result.qemu_warnings, file=sys.stderr)
+    failures = [*(f"the host could not read or write the disk {name}: {reason}"
+                  for name, reason in result.disk_errors.items()), *unmet]
+    for failure in failures:
+        print(f"tidemark: {failure}", file=sys.stderr)
+    return status or (STATUS_ERROR if failures else 0)

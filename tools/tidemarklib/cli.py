@@ -11,11 +11,7 @@ import signal
 import sys
 
 from . import commands
-from .host import TidemarkError, ToolMissing
-
-# As with timeout(1) and env(1), our own statuses keep clear of those that programs commonly use.
-STATUS_ERROR = 125
-STATUS_TOOL_MISSING = 127
+from .host import STATUS_ERROR, STATUS_TOOL_MISSING, TidemarkError, ToolMissing
 
 
 def _parser() -> argparse.ArgumentParser:

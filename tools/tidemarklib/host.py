@@ -16,6 +16,10 @@ BUILD = PROJECT / os.environ.get("TIDEMARK_BUILD", "build")
 KERNEL = BUILD / "tidemark.elf"
 DEBUG_KERNEL = BUILD / "debug" / "tidemark.elf"
 
+# As with timeout(1) and env(1), our own statuses keep clear of those that programs commonly use.
+STATUS_ERROR = 125
+STATUS_TOOL_MISSING = 127
+
 StrPath = str | Path
 
 _PACKAGE_OF_TOOL = {

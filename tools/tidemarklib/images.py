@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from . import programs
@@ -28,17 +29,24 @@ class RootTree:
     def _place(self, guest: str) -> Path:
         """Return the host path for a guest path, vacant unless a directory is there."""
         path = self.directory / posixpath.normpath("/" + guest).lstrip("/")
+        if not path.parent.resolve().is_relative_to(self.directory.resolve()):
+            raise TidemarkError(f"cannot put {guest} behind a symbolic link that leads nowhere")
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.is_symlink() or path.is_file():
             path.unlink()
         return path
 
     def add_file(self, source: StrPath, guest: str) -> None:
-        """Copy a host file, or a directory and all in it. Symbolic links are followed."""
+        """Copy a host file, or a directory and all in it. Symbolic links are followed.
+
+        One in the directory that leads nowhere here is copied as the link that it is.
+        """
         if Path(source).is_dir():
             self._place(guest).mkdir(exist_ok=True)
             for child in Path(source).iterdir():
-                if child.exists() and not child.samefile(self.directory):
+                if not child.exists():
+                    self._place(f"{guest}/{child.name}").symlink_to(os.readlink(child))
+                elif not child.samefile(self.directory):
                     self.add_file(child, f"{guest}/{child.name}")
         else:
             place = self._place(guest)
@@ -74,6 +82,15 @@ class RootTree:
         if program.name == "busybox":
             self._add_applets(program, guest)
         return guest
+
+    def add_programs(self, names: Sequence[StrPath]) -> list[str]:
+        """Add several, none of which may take another's place. Return their guest paths."""
+        by_name: dict[str, Path] = {}
+        for program in map(programs.find_program, names):
+            if not by_name.setdefault(program.name, program).samefile(program):
+                raise TidemarkError(f"{by_name[program.name]} and {program} cannot both be "
+                                    f"/bin/{program.name}")
+        return [self.add_program(name) for name in names]
 
     def _add_library(self, library: Path) -> None:
         if self.has(str(library)):
@@ -118,6 +135,15 @@ def debugfs(image: Path, *commands: str, write: bool = False) -> str:
                     script="".join(command + "\n" for command in commands))
 
 
+def _debugfs_complaints(image: Path, commands: Sequence[str], write: bool = False) -> list[str]:
+    """debugfs exits with 0 whatever happens; anything after its banner on stderr is a failure."""
+    done = subprocess.run([find_tool("debugfs"), *(["-w"] if write else []), "-f", "-",
+                           image.absolute()], text=True, input="\n".join(commands),
+                          capture_output=True, errors="surrogateescape")
+    complaints = [line.strip() for line in done.stderr.strip().splitlines()[1:]]
+    return complaints or ([f"debugfs ended with {done.returncode}"] if done.returncode else [])
+
+
 def debugfs_quote(path: StrPath) -> str:
     if "\n" in str(path):
         raise TidemarkError(f"debugfs cannot take a name with a newline: {str(path)!r}")
@@ -154,11 +180,8 @@ def update_image(image: Path, tree: RootTree) -> None:
             if guest in present:
                 commands.append(f"rm {name}")
             commands.append(f"write {debugfs_quote(path)} {name}")
-    # debugfs exits with 0 whatever happens; anything after its banner on stderr is a failure.
-    done = subprocess.run([find_tool("debugfs"), "-w", "-f", "-", image.absolute()], text=True,
-                          input="\n".join(commands), capture_output=True, errors="surrogateescape")
-    if complaints := done.stderr.strip().splitlines()[1:]:
-        raise TidemarkError(f"cannot update the programs on {image}: {complaints[0].strip()}")
+    if complaints := _debugfs_complaints(image, commands, write=True):
+        raise TidemarkError(f"cannot update the programs on {image}: {complaints[0]}")
 
 
 def copy_out(image: Path, guest: str, destination: Path) -> None:
@@ -168,7 +191,10 @@ def copy_out(image: Path, guest: str, destination: Path) -> None:
         reason = "there is no such file" if kind is None else f"it is a {kind}"
         raise TidemarkError(f"cannot copy {guest} out of the guest: {reason}")
     with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
-        debugfs(image, f"rdump {debugfs_quote(guest)} {debugfs_quote(scratch)}")
+        dump = f"rdump {debugfs_quote(guest)} {debugfs_quote(scratch)}"
+        for complaint in _debugfs_complaints(image, [dump]):
+            if "changing ownership" not in complaint:  # which only root may do
+                raise TidemarkError(f"cannot copy {guest} out of the guest: {complaint}")
         copy = Path(scratch, posixpath.basename(guest.rstrip("/")))
         if kind == "directory":
             shutil.copytree(copy, destination, symlinks=True, dirs_exist_ok=True)

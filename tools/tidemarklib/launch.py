@@ -39,9 +39,11 @@ def prepare(directory: Path, argv: Sequence[StrPath], setup: Setup) -> Machine:
     argv[0] is a host program, unless it is one of the guest paths in `setup.files`.
     """
     tree = RootTree(directory / "tree")
-    for program in setup.programs:
-        tree.add_program(program)
-    init = str(argv[0]) if str(argv[0]) in setup.files else tree.add_program(argv[0])
+    if str(argv[0]) in setup.files:
+        tree.add_programs(setup.programs)
+        init = str(argv[0])
+    else:
+        init = tree.add_programs([*setup.programs, argv[0]])[-1]
     for guest, source in setup.files.items():
         if isinstance(source, bytes):
             tree.add_data(source, guest)

@@ -5,11 +5,16 @@ import math
 import re
 from pathlib import Path
 
-from .host import KERNEL, MIB, TidemarkError, parse_size
+from .host import GIB, KERNEL, MIB, TidemarkError, parse_size
 from .launch import Setup
 from .machine import SWAP_POSITIONS, Throttle
 
 MINIMUM_MEMORY = 4 * MIB
+# The most that the kernel uses. It would leave the rest of a larger machine idle.
+MAXIMUM_MEMORY = 24 * GIB
+MAXIMUM_SWAP = 64 * GIB
+SWAP_PER_MEMORY = 64
+FIRMWARE_MEMORY = 1 * MIB  # at most
 
 
 def size_argument(text: str) -> int:
@@ -63,14 +68,37 @@ def add_machine_options(parser: argparse.ArgumentParser) -> None:
                        help="show the QEMU command and the kernel's boot messages")
 
 
+def _check_sizes(memory: int, swap: int) -> None:
+    if memory < MINIMUM_MEMORY:
+        raise TidemarkError(f"{memory // 1024} KiB of memory cannot hold the kernel; "
+                            "give it 8M or more")
+    if memory > MAXIMUM_MEMORY:
+        raise TidemarkError(f"the kernel uses at most {MAXIMUM_MEMORY // GIB}G of memory, "
+                            f"not {memory // MIB}M")
+    # Below 8M, the default disks are not held against the user.
+    most = min((max(memory, 8 * MIB) - FIRMWARE_MEMORY) * SWAP_PER_MEMORY, MAXIMUM_SWAP)
+    if swap > most:
+        raise TidemarkError(f"with {memory // MIB}M of memory the kernel uses at most "
+                            f"{most // MIB}M of swap, and these disks add up to {swap // MIB}M")
+
+
+def _boot_options(arguments: argparse.Namespace) -> dict[str, str]:
+    options = {"quiet": "0" if arguments.verbose else "1", **dict(arguments.set)}
+    if "init" in options:
+        raise TidemarkError("--set cannot choose init; name the program: tidemark run PROGRAM")
+    if arguments.policy is not None:
+        if options.setdefault("policy", arguments.policy) != arguments.policy:
+            raise TidemarkError(f"--policy {arguments.policy} contradicts "
+                                f"--set policy={options['policy']}")
+    if options.get("trace") == "1" and not (vars(arguments).get("trace") or arguments.qemu_arg):
+        raise TidemarkError("--set trace=1 has nowhere to record; use tidemark run --trace FILE")
+    return options
+
+
 def machine_setup(arguments: argparse.Namespace) -> Setup:
     """The Setup that the options of add_machine_options() describe."""
-    if arguments.memory < MINIMUM_MEMORY:
-        raise TidemarkError(f"{arguments.memory // 1024} KiB of memory cannot hold the kernel; "
-                            "give it 8M or more")
-    options = {"quiet": "0" if arguments.verbose else "1", **dict(arguments.set)}
-    if arguments.policy:
-        options["policy"] = arguments.policy
+    _check_sizes(arguments.memory, arguments.swap * arguments.swap_disks)
+    options = _boot_options(arguments)
     return Setup(memory=arguments.memory, options=options, throttle=arguments.throttle,
                  swap=[arguments.swap] * arguments.swap_disks if arguments.swap else [],
                  kernel=arguments.kernel, qemu_args=arguments.qemu_arg)

@@ -3,21 +3,24 @@
 Nothing listens on a port or a path, so any number of machines can run side by side.
 """
 
-import json
+import contextlib
 import os
 import re
 import select
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from .console import END_OF_FILE, ERASE, EXIT_PREFIX, encode_input
 from .host import TidemarkError
 from .machine import Machine
+from .monitor import Monitor, MonitorLost
 from .result import DiskStats, Outcome, Result, Snapshot
 
 # "@mark NAME" takes a snapshot of the disks' statistics. "@sync NAME" does too, and is answered
@@ -25,7 +28,9 @@ from .result import DiskStats, Outcome, Result, Snapshot
 _MARK = re.compile(rb"@(mark|sync) (\S+)\r?\n")
 _EXIT_LINE = re.compile(EXIT_PREFIX + rb"(\d+)\r?\n")
 _CHUNK = 65536
-_MONITOR_TIMEOUT = 60  # seconds
+_LONGEST_WAIT = threading.TIMEOUT_MAX / 2
+_GRACE = 2  # seconds after the time-out, for QEMU to give its statistics before it is killed
+_QUIET = 1  # seconds without output, after which we look whether the CPU has halted for good
 
 
 class Qemu:
@@ -49,7 +54,8 @@ class Qemu:
         self._source: tuple[int, Callable[[bytes], None]] | None = None
         self._marks_scanned = 0
         self._expect_scanned = 0
-        self._messages = b""
+        self._disk_errors: dict[str, str] = {}
+        self._overdue = False  # the watchdog has killed QEMU
         self._ending: Outcome | None = None
 
     def __enter__(self) -> "Qemu":
@@ -57,66 +63,90 @@ class Qemu:
         if setpriv := shutil.which("setpriv"):  # QEMU must not outlive us, however we die.
             command = [setpriv, "--pdeathsig", "KILL", *command]
         self._errors = tempfile.TemporaryFile()
-        self._monitor, theirs = socket.socketpair()
-        self._monitor.settimeout(_MONITOR_TIMEOUT)
-        self._started = time.monotonic()
+        ours, theirs = socket.socketpair()
+        self._monitor = Monitor(ours, self._on_event, self._complaints)
+        self._started = self._last_alive = time.monotonic()
         with theirs:
             self._process = subprocess.Popen(
                 [*command, "-S", "-no-shutdown", "-chardev", f"socket,id=qmp,fd={theirs.fileno()}",
-                 "-mon", "chardev=qmp,mode=control"], pass_fds=[theirs.fileno()],
+                 "-qmp", "chardev:qmp"], pass_fds=[theirs.fileno()],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors,
                 start_new_session=True)
         assert self._process.stdin and self._process.stdout
         self._keyboard = self._process.stdin.fileno()
         self._screen = self._process.stdout.fileno()
         os.set_blocking(self._keyboard, False)
+        # poll() keeps the time-out, but not while we wait for a silent QEMU or a slow reader.
+        self._watchdog = threading.Timer(min((self._timeout or 0) + _GRACE, _LONGEST_WAIT),
+                                         self._kill_overdue)
         try:
-            self.qmp("qmp_capabilities")
-            if not self._paused:
-                self.qmp("cont")
+            if self._timeout is not None:
+                self._watchdog.start()
+            with self._unless_overdue():
+                self.qmp("qmp_capabilities")
+                if not self._paused:
+                    self.qmp("cont")
         except BaseException:
             self.__exit__()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._process, self._monitor, self._errors:
-            self._process.kill()
+        with self._process, self._monitor.connection, self._errors:
+            self._end_process()
+
+    # The process
+
+    def _kill(self) -> None:
+        """Kill its whole group, since $QEMU may be a script that started the real one."""
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+
+    def _kill_overdue(self) -> None:
+        self._overdue = True
+        self._kill()
+
+    def _end_process(self) -> None:
+        self._watchdog.cancel()
+        if self._watchdog.is_alive():
+            self._watchdog.join()
+        if self._process.returncode is None:  # Once waited for, its number may be another's.
+            self._kill()
+            self._process.wait()
+
+    @contextlib.contextmanager
+    def _unless_overdue(self) -> Iterator[None]:
+        """Losing a QEMU that the watchdog has killed is a time-out, and no failure."""
+        try:
+            yield
+        except MonitorLost:
+            if not self._overdue:
+                raise
+            self._ending = self._ending or Outcome.TIMEOUT
+
+    def _complaints(self) -> str:
+        self._errors.seek(0)
+        return self._errors.read().decode(errors="replace").strip()
 
     # The monitor
 
     def qmp(self, command: str, **arguments: object) -> Any:
         """Run a QMP command and return its answer."""
-        try:
-            self._monitor.sendall(json.dumps({"execute": command, "arguments": arguments}).encode())
-        except ConnectionError as error:
-            raise self._failure() from error
-        while True:
-            for message in self._read_monitor():
-                if "error" in message:
-                    raise TidemarkError(f"QEMU refused {command}: {message['error']['desc']}")
-                if "return" in message:
-                    return message["return"]
+        return self._monitor.execute(command, **arguments)
 
-    def _read_monitor(self) -> list[dict[str, Any]]:
-        try:
-            data = self._monitor.recv(_CHUNK)
-        except (ConnectionError, TimeoutError):
-            data = b""
-        if not data:
-            raise self._failure()
-        *lines, self._messages = (self._messages + data).split(b"\n")
-        messages = [json.loads(line) for line in lines]
-        for message in messages:
-            if message.get("event") == "SHUTDOWN" and self._ending is None:
-                reset = message["data"]["reason"] == "guest-reset"
-                self._ending = Outcome.TRIPLE_FAULT if reset else Outcome.STOPPED
-        return messages
+    def _on_event(self, name: str, data: Any) -> None:
+        if name == "SHUTDOWN" and self._ending is None:
+            reset = data["reason"] == "guest-reset"
+            self._ending = Outcome.TRIPLE_FAULT if reset else Outcome.STOPPED
+        elif name == "BLOCK_IO_ERROR":
+            self._disk_errors.setdefault(data.get("device", ""), data["reason"])
 
-    def _failure(self) -> TidemarkError:
-        self._errors.seek(0)
-        reason = self._errors.read().decode(errors="replace").strip()
-        return TidemarkError(f"QEMU failed: {reason or 'it ended or hung without a message'}")
+    def _look_for_halt(self) -> None:
+        if time.monotonic() >= self._last_alive + _QUIET:
+            self._last_alive = time.monotonic()
+            # After a panic, a kernel that expects a debugger halts to wait for it.
+            if "debugger=1" not in self.machine.command_line and self._monitor.cpu_has_halted():
+                self._ending = self._ending or Outcome.STOPPED
 
     def snapshot(self) -> Snapshot:
         seconds = time.monotonic() - self._started
@@ -142,6 +172,7 @@ class Qemu:
     def _read_console(self) -> bool:
         data = os.read(self._screen, _CHUNK)
         self.console += data
+        self._last_alive = time.monotonic()
         if data and self._on_output:
             self._on_output(data)
         return bool(data)
@@ -160,7 +191,7 @@ class Qemu:
         try:
             del self._keys[:os.write(self._keyboard, keys)]
         except BrokenPipeError as error:
-            raise self._failure() from error
+            raise self._monitor.lost() from error
 
     def _read_source(self, descriptor: int, deliver: Callable[[bytes], None]) -> None:
         data = os.read(descriptor, _CHUNK)
@@ -170,27 +201,33 @@ class Qemu:
 
     def poll(self, longest: float | None = None) -> bool:
         """Wait for one event and handle it. Return whether the machine is still running."""
+        longest = _QUIET if longest is None else longest
         if self._timeout is not None and self._ending is None:
             left = self._started + self._timeout - time.monotonic()
-            longest = left if longest is None else min(left, longest)
+            longest = min(left, longest)
             if left <= 0:
                 self._ending = Outcome.TIMEOUT
         if self._ending is not None:
             return False
-        readers = [self._screen, self._monitor.fileno()]
+        with self._unless_overdue():
+            self._handle_event(longest)
+        return True
+
+    def _handle_event(self, longest: float) -> None:
+        readers = [self._screen, self._monitor.connection.fileno()]
         if self._source and len(self._keys) < _CHUNK:
             readers.append(self._source[0])
         writers = [self._keyboard] if self._keys or self._input_ended else []
         readable, writable, _ = select.select(readers, writers, [], longest)
-        if self._monitor.fileno() in readable:
-            self._read_monitor()
+        if self._monitor.connection.fileno() in readable:
+            self._monitor.read()
         if self._screen in readable and self._read_console():
             self._take_marks()
         if self._source and self._source[0] in readable:
             self._read_source(*self._source)
         if writable:
             self._write_keys()
-        return True
+        self._look_for_halt()
 
     def expect(self, pattern: str) -> re.Match[str]:
         """Run until output that no earlier call has matched matches a regular expression."""
@@ -218,14 +255,17 @@ class Qemu:
             pass
         assert self._ending is not None
         self._drain()  # QEMU cannot answer while it is blocked on a full console pipe.
-        final = Snapshot() if self._ending is Outcome.KILLED else self.snapshot()
-        self._process.kill()
-        self._process.wait()
+        final = Snapshot(time.monotonic() - self._started)
+        if self._ending is not Outcome.KILLED:
+            with self._unless_overdue():
+                final = self.snapshot()
+        self._end_process()
         while self._read_console():
             pass
         outcome, status = _judge(self._ending, bytes(self.console))
         root = next((disk.path for disk in self.machine.disks if disk.name == "root"), None)
-        return Result(outcome, status, bytes(self.console), final, self.marks, root)
+        return Result(outcome, status, bytes(self.console), final, self.marks, root,
+                      self._disk_errors, self._complaints())
 
 
 def _judge(ending: Outcome, console: bytes) -> tuple[Outcome, int | None]:

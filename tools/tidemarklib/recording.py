@@ -5,7 +5,7 @@ import contextlib
 import os
 import shlex
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from . import trace
@@ -37,31 +37,41 @@ def _check_destination(path: Path) -> None:
                                     "remove it or choose another name")
 
 
-def _finish(partial: Path, path: Path, command: Sequence[str]) -> None:
-    try:
-        recorded = trace.load(partial)
-    except TidemarkError:
-        partial.unlink(missing_ok=True)
-        return
-    with contextlib.suppress(OSError):  # On a full disk, keep the trace without it.
-        trace.add_line(partial, "command", shlex.join(command))
-    partial.replace(path)
-    print(f"tidemark: recorded {recorded.events:,} events; to see them: "
-          f"tidemark report {shlex.quote(str(path))}", file=sys.stderr)
-    for warning in recorded.warnings():
-        print(f"tidemark: {warning}", file=sys.stderr)
-
-
-@contextlib.contextmanager
-def record(setup: Setup, path: Path | None, command: Sequence[str]) -> Iterator[None]:
+class Recording:
     """Around a run: record it, if there is a path. An older trace stays until there is a new."""
-    if path is None:
-        yield
-        return
-    _check_destination(path)
-    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
-    enable(setup, partial)
-    try:
-        yield
-    finally:
-        _finish(partial, path, command)
+
+    def __init__(self, setup: Setup, path: Path | None, command: Sequence[str]) -> None:
+        self.unmet: list[str] = []  # afterwards: why the user did not get a whole trace
+        self.shut_down = False  # set it if the kernel did, and so must have finished the trace
+        self._command = command
+        self._path = path
+        if path is not None:
+            _check_destination(path)
+            if setup.options.get("trace", "1") != "1":
+                raise TidemarkError(f"--trace contradicts --set trace={setup.options['trace']}")
+            self._partial = path.with_name(f"{path.name}.{os.getpid()}.part")
+            enable(setup, self._partial)
+
+    def __enter__(self) -> "Recording":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._path is None:
+            return
+        try:
+            recorded = trace.load(self._partial)
+        except TidemarkError as error:
+            self._partial.unlink(missing_ok=True)
+            cause = str(error).replace(str(self._partial), "the recording")
+            self.unmet.append(f"no trace was written to {self._path}: {cause}")
+            return
+        with contextlib.suppress(OSError):  # On a full disk, keep the trace without it.
+            trace.add_line(self._partial, "command", shlex.join(self._command))
+        self._partial.replace(self._path)
+        print(f"tidemark: recorded {recorded.events:,} events; to see them: "
+              f"tidemark report {shlex.quote(str(self._path))}", file=sys.stderr)
+        for warning in recorded.warnings():
+            print(f"tidemark: {warning}", file=sys.stderr)
+        if self.shut_down and not recorded.complete:
+            self.unmet.append(f"QEMU did not write all of the trace to {self._path}; "
+                              "is that disk full?")

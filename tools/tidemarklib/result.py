@@ -76,6 +76,8 @@ class Result:
     final: Snapshot  # when the machine stopped
     marks: dict[str, Snapshot]  # when the guest printed each line "@mark NAME"
     root: Path | None  # the root disk's image
+    disk_errors: dict[str, str] = field(default_factory=dict)  # the host's first, by disk name
+    qemu_warnings: str = ""
 
     @property
     def data(self) -> bytes:

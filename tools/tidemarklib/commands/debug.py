@@ -14,18 +14,21 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .. import attach, launch
+from .. import attach, launch, recording
 from ..console import OutputCleaner
 from ..host import DEBUG_KERNEL, PROJECT, TidemarkError, find_tool
 from ..machine import Machine
 from ..qemu import Qemu
-from ..result import Outcome
+from ..result import Outcome, Result, Snapshot
 from . import run
 
 DEFAULT_PROGRAM = ["sweep", "--size", "48M"]
 COMMANDS = PROJECT / "tools" / "gdb" / "commands.py"
 _POLL_SECONDS = 0.05
 _PARTING_SECONDS = 1  # for gdb to show where the machine stopped, before QEMU goes
+
+# What became of the machine, and gdb's status, if that is the one to return.
+Ending = tuple[Result, int | None]
 
 _GDB_SCRIPT = """\
 set confirm off
@@ -61,15 +64,15 @@ def _gdb_command(directory: Path, arguments: argparse.Namespace) -> list[str]:
             *(["-batch"] if arguments.batch else [])]
 
 
-def _in_two_terminals(machine: Machine, directory: Path, arguments: argparse.Namespace) -> int:
+def _in_two_terminals(machine: Machine, directory: Path, arguments: argparse.Namespace) -> Ending:
     starter = directory / "gdb"
     starter.write_text(f'#!/bin/sh\nexec {shlex.join(_gdb_command(directory, arguments))} "$@"\n')
     starter.chmod(0o700)
     print(f"tidemark: the machine is stopped. In another terminal, run {starter}", file=sys.stderr)
-    return attach.exit_status(attach.run_attached(machine, arguments, paused=True))
+    return attach.run_attached(machine, arguments, paused=True), None
 
 
-def _in_one_terminal(machine: Machine, directory: Path, arguments: argparse.Namespace) -> int:
+def _in_one_terminal(machine: Machine, directory: Path, arguments: argparse.Namespace) -> Ending:
     """gdb has the keyboard, so the guest reads an empty input. Its output joins gdb's."""
     cleaner = OutputCleaner()
 
@@ -78,6 +81,8 @@ def _in_one_terminal(machine: Machine, directory: Path, arguments: argparse.Name
         sys.stdout.flush()
 
     command = _gdb_command(directory, arguments)
+    result = Result(Outcome.KILLED, None, b"", Snapshot(), {}, None)
+    attach.show_command(machine, arguments)
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for gdb: it stops the machine.
     with Qemu(machine, arguments.timeout or None, show, paused=True) as qemu:
         qemu.pipe(b"")
@@ -88,9 +93,13 @@ def _in_one_terminal(machine: Machine, directory: Path, arguments: argparse.Name
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     gdb.wait(_PARTING_SECONDS)
                 qemu.power_off()
-                if (result := qemu.wait()).outcome is not Outcome.KILLED:
+                result = qemu.wait()
+                if result.outcome is Outcome.TIMEOUT:
+                    gdb.terminate()
+                    return result, None
+                if result.outcome is not Outcome.KILLED:
                     print(f"tidemark: {result.describe()}", flush=True)
-            return gdb.wait()
+            return result, gdb.wait()
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -104,11 +113,14 @@ def main(arguments: argparse.Namespace) -> int:
     setup = run.setup_of(arguments)
     setup.terminal = setup.terminal and arguments.two_terminals
     setup.options = {"debugger": 1, **setup.options}
-    with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:  # Only we can enter it.
+    with (tempfile.TemporaryDirectory(prefix="tidemark-") as scratch,  # Only we can enter it.
+          recording.Recording(setup, arguments.trace, command) as trace):
         directory = Path(scratch)
         machine = launch.prepare(directory, command, setup)
         socket = str(directory / "socket").replace(",", ",,")
         machine.qemu_args += ["-chardev", f"socket,id=gdb,path={socket},server=on,wait=off",
                               "-gdb", "chardev:gdb"]
         start = _in_two_terminals if arguments.two_terminals else _in_one_terminal
-        return start(machine, directory, arguments)
+        result, status = start(machine, directory, arguments)
+        trace.shut_down = result.outcome is Outcome.EXITED
+    return attach.exit_status(result, trace.unmet, status)

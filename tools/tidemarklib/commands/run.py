@@ -3,14 +3,13 @@
 The program and its libraries are copied to a new root disk, and it starts in the directory /.
 Its input and output are ours, and so is its exit status. Other statuses:
 
-  121  kernel panic        123  boot refused      125  the launcher failed
+  121  kernel panic        123  boot refused      125  a request could not be met
   122  triple fault        124  time-out          127  QEMU or another tool is missing
 """
 
 import argparse
 import os
 import posixpath
-import sys
 import tempfile
 from pathlib import Path
 
@@ -48,20 +47,26 @@ def command_of(arguments: argparse.Namespace) -> list[str]:
 
 def _inputs(specifications: list[str]) -> dict[str, Path]:
     """Host files by guest path."""
-    files = {}
+    files: dict[str, Path] = {}
     for text in specifications:
         host, _, guest = (text, "", "") if os.path.exists(text) else text.partition(":")
         if not os.path.isfile(host) and not os.path.isdir(host):
             raise TidemarkError(f"cannot copy {host} in: there is no such file or directory")
         if guest.endswith("/") and os.path.isfile(host):
             guest += os.path.basename(host)
-        files[posixpath.join("/", guest or host)] = Path(host)
+        guest = posixpath.normpath(posixpath.join("/", guest or host))
+        if guest.split("/")[1] in ("dev", "proc"):
+            raise TidemarkError(f"cannot copy {host} to {guest}, where the kernel's own files "
+                                f"would hide it; name another place, as in -i {host}:/tmp/")
+        if not files.setdefault(guest, Path(host)).samefile(host):
+            raise TidemarkError(f"cannot copy both {files[guest]} and {host} to {guest}")
     return files
 
 
 def _outputs(specifications: list[str]) -> list[tuple[str, Path]]:
     """Guest and host paths, checked now so that a long run's results are not lost to a typo."""
     pairs = []
+    sources: dict[Path, str] = {}
     for text in specifications:
         guest, _, host = text.partition(":")
         guest = posixpath.normpath(posixpath.join("/", guest))
@@ -69,6 +74,10 @@ def _outputs(specifications: list[str]) -> list[tuple[str, Path]]:
         if not os.access(host if host.endswith("/") else destination.parent, os.W_OK):
             raise TidemarkError(f"cannot copy {guest} out to {host or destination}: "
                                 "the directory is missing or not writable")
+        place = destination / posixpath.basename(guest) if destination.is_dir() else destination
+        if sources.setdefault(place.resolve(), guest) != guest:
+            raise TidemarkError(f"cannot copy both {sources[place.resolve()]} and {guest} "
+                                f"out to {place}")
         pairs.append((guest, destination))
     return pairs
 
@@ -85,21 +94,18 @@ def setup_of(arguments: argparse.Namespace) -> launch.Setup:
     return setup
 
 
-def _copy_out(result: Result, outputs: list[tuple[str, Path]]) -> None:
-    """Copy all that can be copied before complaining of the rest."""
+def _copy_out(result: Result, outputs: list[tuple[str, Path]]) -> list[str]:
+    """Copy all that can be copied, and return what is wrong with the rest."""
     assert result.root is not None
-    if outputs and result.outcome is not Outcome.EXITED:
-        print("tidemark: the disk was not shut down; copies may be incomplete", file=sys.stderr)
     failures = []
+    if outputs and result.outcome is not Outcome.EXITED:
+        failures.append("the disk was not shut down; copies may be incomplete")
     for guest, destination in outputs:
         try:
             images.copy_out(result.root, guest, destination)
         except (TidemarkError, OSError) as error:
             failures.append(str(error))
-    if failures and result.status == 0:
-        raise TidemarkError("; ".join(failures))
-    for failure in failures:  # The program's own failure is the status to return.
-        print(f"tidemark: {failure}", file=sys.stderr)
+    return failures
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -107,9 +113,9 @@ def main(arguments: argparse.Namespace) -> int:
     outputs = _outputs(arguments.copy_out)
     setup = setup_of(arguments)
     with (tempfile.TemporaryDirectory(prefix="tidemark-") as directory,
-          recording.record(setup, arguments.trace, command)):
+          recording.Recording(setup, arguments.trace, command) as trace):
         machine = launch.prepare(Path(directory), command, setup)
         result = attach.run_attached(machine, arguments)
-        status = attach.exit_status(result)
-        _copy_out(result, outputs)
-    return status
+        trace.shut_down = result.outcome is Outcome.EXITED
+        unmet = _copy_out(result, outputs)
+    return attach.exit_status(result, unmet + trace.unmet)

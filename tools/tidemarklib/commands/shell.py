@@ -89,7 +89,7 @@ def _repair(disk: Path) -> None:
         raise TidemarkError(f"e2fsck cannot repair {disk}:\n{report}")
 
 
-def _install(tree: images.RootTree, disk: Path) -> None:
+def _install(tree: images.RootTree, disk: Path, required: bool) -> None:
     if not disk.exists():
         tree.make_image(Path(f"{disk}.new"), DISK_SIZE).rename(disk)
         return
@@ -97,8 +97,10 @@ def _install(tree: images.RootTree, disk: Path) -> None:
     try:
         images.update_image(disk, tree)
     except TidemarkError as error:  # If the disk is full, the shell is how to make room.
-        print(f"tidemark: {error}", file=sys.stderr)
         _repair(disk)
+        if required:
+            raise TidemarkError(f"{error}; start without --with to make room") from None
+        print(f"tidemark: {error}", file=sys.stderr)
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -106,14 +108,13 @@ def main(arguments: argparse.Namespace) -> int:
     setup.terminal = attach.is_interactive()
     with _exclusive(arguments.disk), tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
         tree = system_tree(Path(scratch, "tree"))
-        for program in arguments.programs:
-            tree.add_program(program)
-        _install(tree, arguments.disk)
+        tree.add_programs(arguments.programs)
+        _install(tree, arguments.disk, required=bool(arguments.programs))
         print(f"tidemark: {setup.memory >> 20} MiB of memory, {len(setup.swap)} swap disks; "
               f"your files are kept in {arguments.disk}", file=sys.stderr)
         root = Disk(arguments.disk, ROOT_POSITION, "root")
         machine = launch.assemble(Path(scratch), root, ["/bin/welcome"], setup)
         result = attach.run_attached(machine, arguments)
-    status = attach.exit_status(result)
     # A person who types exit has not failed, whatever their last command returned.
-    return 0 if setup.terminal and result.status is not None else status
+    left = setup.terminal and result.status is not None
+    return attach.exit_status(result, status=0 if left else None)
