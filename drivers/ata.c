@@ -13,6 +13,7 @@
 #define BM_COMMAND 0
 #define BM_STATUS 2
 #define BM_PRD_TABLE 4
+#define BM_STOP 0x00
 #define BM_START 0x01
 #define BM_TO_MEMORY 0x08
 #define BM_ERROR 0x02 /* this and the next are cleared by writing them */
@@ -146,6 +147,14 @@ static void dma_bounce(const struct ata_channel *channel)
 	VM_COUNT_BY(disk_bounces, bounced);
 }
 
+/* The direction may change only while the bus master is stopped. So it is set before the start,
+ * and the writes that start and stop repeat it. */
+static void dma_command(const struct ata_channel *channel, uint8_t start)
+{
+	port_write8(channel->bus_master + BM_COMMAND,
+		    start | (channel->request->operation == DISK_READ ? BM_TO_MEMORY : 0));
+}
+
 /* Write the scatter-gather list, joining segments that are adjacent in memory. */
 static void dma_prepare(struct ata_channel *channel)
 {
@@ -164,6 +173,7 @@ static void dma_prepare(struct ata_channel *channel)
 	if (channel->request->operation == DISK_WRITE)
 		dma_bounce(channel);
 	port_write32(channel->bus_master + BM_PRD_TABLE, virt_to_phys(channel->prds));
+	dma_command(channel, BM_STOP);
 	port_write8(channel->bus_master + BM_STATUS, BM_ERROR | BM_INTERRUPT);
 }
 
@@ -256,7 +266,7 @@ static void command_timed_out(struct timer *timer)
 		return;
 	report_failure(channel, "timed out");
 	if (uses_dma(channel->request))
-		port_write8(channel->bus_master + BM_COMMAND, 0);
+		dma_command(channel, BM_STOP);
 	port_write8(channel->ports + ATA_DEVICE_CONTROL, CONTROL_NIEN | CONTROL_SRST);
 	pause(channel, RESET_PULSE_READS);
 	port_write8(channel->ports + ATA_DEVICE_CONTROL, CONTROL_NIEN);
@@ -328,8 +338,7 @@ static void start_command(struct ata_channel *channel)
 	} else if (drive->dma) {
 		dma_prepare(channel);
 		issue(channel, reading ? READ_DMA : WRITE_DMA);
-		port_write8(channel->bus_master + BM_COMMAND,
-			    BM_START | (reading ? BM_TO_MEMORY : 0));
+		dma_command(channel, BM_START);
 	} else if (reading) {
 		issue(channel, multiple ? READ_MULTIPLE : READ_SECTORS);
 	} else {
@@ -346,7 +355,7 @@ static bool serve_dma(struct ata_channel *channel)
 
 	if (!(controller & BM_INTERRUPT))
 		return false;
-	port_write8(channel->bus_master + BM_COMMAND, 0);
+	dma_command(channel, BM_STOP);
 	bool failed =
 		port_read8(channel->ports + ATA_STATUS) & STATUS_FAILED || controller & BM_ERROR;
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import random
+import re
 
 import pytest
 
@@ -45,8 +46,8 @@ def test_pio_by_choice(boot):
 def test_pio_where_there_is_no_pci_bus(machine):
     prepared = machine("busybox", "md5sum", "/data", files={"/data": DATA}, terminal=True,
                        qemu_args=["-machine", "isapc", "-cpu", "qemu64"])
-    with Qemu(prepared, TIMEOUT) as qemu:  # This machine cannot switch itself off.
-        assert qemu.expect(f"(?s)MiB, PIO.*{DIGEST}.*init exited with status 0")
+    result = launch.run(prepared, timeout=TIMEOUT)  # This machine cannot switch itself off.
+    assert result.status == 0 and re.search(f"(?s)MiB, PIO.*{DIGEST}", result.output)
 
 
 @DMA_AND_PIO
@@ -91,3 +92,16 @@ def test_fsync_flushes_the_disks_cache(boot):
     script = "echo @sync a; read x; echo data | dd of=/f conv=fsync; echo @sync b; read x"
     marks = boot("busybox", "sh", "-c", script).marks
     assert (marks["b"] - marks["a"]).disks["root"].flushes > 0
+
+
+def test_the_direction_changes_only_while_the_bus_master_is_stopped(machine, tmp_path):
+    log = tmp_path / "log"
+    prepared = machine(*SWEEP, memory=8 * MIB, swap=[32 * MIB],
+                       qemu_args=["-trace", "bmdma_cmd_writeb", "-D", str(log)])
+    prepared.disk("swap0").position = 1  # The log does not tell the channels apart.
+    assert launch.run(prepared, timeout=TIMEOUT).status == 0
+    start, to_memory = 1, 8
+    commands = [int(value, 16) for value in re.findall(r"val: (0x\w+)", log.read_text())]
+    assert min(commands.count(start), commands.count(start | to_memory)) > 10
+    turns = {(old, new) for old, new in zip([0, *commands], commands) if (old ^ new) & to_memory}
+    assert turns == {(0, to_memory), (to_memory, 0)}
