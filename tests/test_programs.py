@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import subprocess
 from pathlib import Path
 
@@ -89,7 +90,10 @@ def test_memtester(boot):
     "--mmap 1 --mmap-bytes 40M --mmap-ops 1",
 ], ids=["vm", "mmap"])
 def test_stress_ng(boot, stressor):
-    result = boot("stress-ng", *stressor.split(), "--verify", timeout=240)
+    result = boot("stress-ng", *stressor.split(), "--verify", "--metrics", "--yaml", "/metrics",
+                  timeout=240)
     assert "successful run completed" in result.output and "unsuccessful" not in result.output
-    assert "skip" not in result.output and "fail" not in result.output
+    news = re.sub(r"(skipped|failed): 0\n", "", result.output)  # Some versions count them.
+    assert "skip" not in news and "fail" not in news
+    assert int(re.search(rb"bogo-ops: (\d+)", result.read_file("/metrics"))[1]) > 0
     assert result.final.total("swap").write_bytes > 8 * MIB

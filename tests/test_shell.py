@@ -4,14 +4,17 @@ import os
 import pty
 import re
 import select
-import signal
+import subprocess
 
 import pytest
 
 from conftest import TIMEOUT_SCALE
 from test_launcher import LAUNCHER, tidemark
 from tidemarklib import images
-from tidemarklib.commands.shell import GREETING
+from tidemarklib.commands.shell import GREETING, system_tree
+from tidemarklib.host import MIB
+
+PROMPT = rb"tidemark:(/root|~)# "  # Versions of busybox differ on how to write the home.
 
 
 @pytest.fixture
@@ -30,30 +33,29 @@ class Terminal:
     """The shell on a pseudo-terminal, as a person has it."""
 
     def __init__(self, disk):
-        self.pid, self.descriptor = pty.fork()
-        if self.pid == 0:
-            os.execv(LAUNCHER, [LAUNCHER, "shell", "--disk", disk])
+        self.descriptor, theirs = pty.openpty()
+        self.launcher = subprocess.Popen(["setsid", "--ctty", LAUNCHER, "shell", "--disk", disk],
+                                         stdin=theirs, stdout=theirs, stderr=theirs)
+        os.close(theirs)
         self.unread = b""
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        if self.pid:
-            os.kill(self.pid, signal.SIGTERM)
-            self.wait()
+        self.launcher.terminate()
+        self.wait()
         os.close(self.descriptor)
 
     def converse(self, keys, answer):
         os.write(self.descriptor, keys)
-        while answer not in self.unread:
+        while not (match := re.search(answer, self.unread)):
             assert select.select([self.descriptor], [], [], 60 * TIMEOUT_SCALE)[0], self.unread
             self.unread += os.read(self.descriptor, 4096)
-        self.unread = self.unread.partition(answer)[2]
+        self.unread = self.unread[match.end():]
 
     def wait(self):
-        pid, self.pid = self.pid, 0
-        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        return self.launcher.wait(60 * TIMEOUT_SCALE)
 
 
 def test_the_greetings_suggestions_work(disk):
@@ -72,6 +74,14 @@ def test_files_survive_and_programs_are_refreshed(disk):
     assert images.fsck(disk)[0] == 0
 
 
+def test_a_program_that_does_not_fit_is_an_error_only_if_it_was_asked_for(disk, tmp_path):
+    system_tree(tmp_path / "tree").make_image(disk, 24 * MIB)
+    (tmp_path / "large").write_bytes(b"#!/bin/sh\n" + b"#" * 24 * MIB)
+    done = tidemark("shell", "--disk", disk, "--with", tmp_path / "large")
+    assert done.returncode == 125 and b"without --with" in done.stderr
+    assert shell(disk, "echo room can be made") == "room can be made\n"
+
+
 def test_a_foreign_file_is_left_alone(disk):
     disk.write_text("my thesis")
     done = tidemark("shell", "--disk", disk)
@@ -82,9 +92,9 @@ def test_a_foreign_file_is_left_alone(disk):
 def test_on_a_terminal(disk):
     with Terminal(disk) as terminal:
         terminal.converse(b"", b"Ctrl-A and then x")
-        terminal.converse(b"", b"tidemark:/root# ")
+        terminal.converse(b"", PROMPT)
         terminal.converse(b"sh -c 'echo $((6*77\x7f)); exec sleep 1000'\r", b"42\r\n")
-        terminal.converse(b"\x03", b"tidemark:/root# ")
+        terminal.converse(b"\x03", PROMPT)
         terminal.converse(b"echo safe > note; sync; echo $((7*8))\r", b"56\r\n")
 
         second = tidemark("shell", "--disk", disk)
@@ -94,7 +104,7 @@ def test_on_a_terminal(disk):
         assert terminal.wait() == 130
     with Terminal(disk) as terminal:
         terminal.converse(b"", b"running e2fsck")
-        terminal.converse(b"", b"tidemark:/root# ")
+        terminal.converse(b"", PROMPT)
         terminal.converse(b"cat note\r", b"safe\r\n")
         terminal.converse(b"false; exit\r", b"init exited")
         assert terminal.wait() == 0

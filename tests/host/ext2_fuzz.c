@@ -195,10 +195,20 @@ static void make_sound_image(const char *options)
 	memcpy(sound_image, image, IMAGE_SIZE);
 }
 
+/* mke2fs has two ways to ask for revision 0, and each version takes only one. */
+static const char *revision_0(void)
+{
+	memset(image, 0, IMAGE_SIZE);
+	copy_image(true);
+	if (system(TOOLS "mke2fs -nqF -E revision=0 fuzz.img >/dev/null 2>&1") == 0)
+		return "-b 1024 -E revision=0";
+	return "-b 1024 -r 0";
+}
+
 int main(int argc, char **argv)
 {
-	static const char *const formats[] = {"-b 1024 -g 1024", "-b 2048 -I 128", "-b 4096",
-					      "-b 1024 -r 0"};
+	const char *const formats[] = {"-b 1024 -g 1024", "-b 2048 -I 128", "-b 4096",
+				       revision_0()};
 	unsigned rounds = DEFAULT_ROUNDS, refused = 0, noticed = 0;
 
 	ASSERT(argc == 1 || sscanf(argv[1], "%u", &rounds) == 1); /* NOLINT(cert-err34-c) */
