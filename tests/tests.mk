@@ -23,10 +23,14 @@ $(BUILD)/host/stress_arena: $(patsubst %.c,$(BUILD)/host/obj/%.o,$(wildcard user
 
 -include $(shell find $(BUILD)/host/obj -name '*.d' 2>/dev/null)
 
-.PHONY: test test-programs
+.PHONY: test test-programs test-debian13
 test-programs: all $(HOST_TESTS)
 
 test:
 	@tools/packages run test
 	@$(MAKE) $(QUIET_BUILD) test-programs
 	TIDEMARK_BUILD=$(BUILD) $(PYTHON) -m pytest -n auto --dist loadgroup $(TESTS)
+
+# `make run` and `make test` in a new Debian 13 root. ROOT=DIR keeps it for the next time.
+test-debian13:
+	@tools/test-debian13
