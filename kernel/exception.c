@@ -1,9 +1,9 @@
 /* A program's own faults: turning each into a signal, or into words and death. */
 #include "kernel/base/panic.h"
-#include "kernel/base/trap.h"
 #include "kernel/fpu.h"
 #include "kernel/process.h"
-#include "mm/fault.h"
+#include "kernel/trap.h"
+#include "mm/space/fault.h"
 
 #define SEGV_MAPERR 1
 #define SEGV_ACCERR 2

@@ -7,10 +7,10 @@
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/file.h"
-#include "mm/kmalloc.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "kernel/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/pager/file.h"
+#include "mm/space/map.h"
 
 #define SCRIPT_LINE_MAX 256 /* both as in Linux */
 #define SCRIPT_DEPTH_MAX 5

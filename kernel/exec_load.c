@@ -4,12 +4,12 @@
 #include "kernel/elf.h"
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/file.h"
-#include "mm/kmalloc.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/pager/file.h"
+#include "mm/space/map.h"
 
 /* Where a position-independent program goes: near Linux's place, and never at random,
  * so that addresses repeat from run to run. */

@@ -11,11 +11,11 @@
 #include "kernel/exec.h"
 #include "kernel/process.h"
 #include "kernel/random.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/space/map.h"
 
 /* Linux's limits. All strings and pointers may take a quarter of the stack, within bounds. */
 #define STRING_MAX (128 * KIB)

@@ -4,8 +4,8 @@
 #include "kernel/process.h"
 #include "kernel/shm.h"
 #include "kernel/syscall.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "kernel/user.h"
+#include "mm/space/map.h"
 
 #define WNOHANG 0x1U
 #define WSTOPPED 0x2U

@@ -1,14 +1,14 @@
 /* Making a process: fork, vfork, and the forms of clone that mean the same. */
 #include "kernel/base/layout.h"
-#include "kernel/base/trap.h"
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
+#include "kernel/trap.h"
+#include "kernel/user.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/space/map.h"
 
 #define CLONE_EXIT_SIGNAL 0xffUL
 #define CLONE_VM 0x100UL

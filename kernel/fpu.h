@@ -3,7 +3,7 @@
 #define KERNEL_FPU_H
 
 #include "kernel/base/thread.h"
-#include "kernel/base/trap.h"
+#include "kernel/trap.h"
 #include "lib/string.h"
 
 /* What FXSAVE writes. */

@@ -3,8 +3,8 @@
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/time.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "kernel/user.h"
+#include "mm/space/map.h"
 
 #define FUTEX_WAIT 0
 #define FUTEX_WAKE 1

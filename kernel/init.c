@@ -2,7 +2,6 @@
 #include "drivers/console.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
-#include "kernel/base/trap.h"
 #include "kernel/base/tunable.h"
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
@@ -10,8 +9,9 @@
 #include "kernel/process.h"
 #include "kernel/shm.h"
 #include "kernel/system.h"
+#include "kernel/trap.h"
 #include "lib/errno.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 #include "mm/vm.h"
 
 /* Exit statuses as a shell reports them. */

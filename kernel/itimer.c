@@ -5,7 +5,7 @@
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/time.h"
-#include "mm/user.h"
+#include "kernel/user.h"
 
 struct itimerval {
 	struct timeval interval, value;

@@ -67,7 +67,7 @@ KERNEL_COLD := boot/% kernel/init kernel/system kernel/resource kernel/itimer ke
 	kernel/exception kernel/signal_calls kernel/base/cpu kernel/base/panic kernel/base/tunable \
 	kernel/fs/proc% kernel/fs/terminal% kernel/fs/lock kernel/fs/mount kernel/fs/poll \
 	kernel/fs/name_calls kernel/fs/stat_calls kernel/fs/ext2/names drivers/ata_probe \
-	drivers/keyboard drivers/timer lib/printf mm/init mm/kernel_map
+	drivers/keyboard drivers/timer lib/printf mm/init mm/page/kernel_map
 $(patsubst %,$(BUILD)/obj/%.o,$(filter $(KERNEL_COLD),$(basename $(KERNEL_SOURCES)))): \
 	KERNEL_RELEASE_FLAGS := -Os
 

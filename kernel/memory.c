@@ -1,12 +1,12 @@
-/* The memory system calls. They check arguments as Linux does; mm/map.h does the work. */
+/* The memory system calls. They check arguments as Linux does; mm/space/map.h does the work. */
 #include "kernel/base/layout.h"
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/shm.h"
 #include "kernel/syscall.h"
-#include "mm/map.h"
-#include "mm/user.h"
+#include "kernel/user.h"
+#include "mm/space/map.h"
 
 #define PROT_ALL (VM_READ | VM_WRITE | VM_EXECUTE)
 #define PROT_GROWSDOWN 0x1000000U

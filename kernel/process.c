@@ -3,7 +3,7 @@
 
 #include "kernel/syscall.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 #include "mm/stats.h"
 
 #define PID_BUCKETS 256

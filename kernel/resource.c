@@ -3,9 +3,9 @@
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/time.h"
-#include "mm/map.h"
+#include "kernel/user.h"
+#include "mm/space/map.h"
 #include "mm/stats.h"
-#include "mm/user.h"
 
 #define RUSAGE_SELF 0
 #define RUSAGE_CHILDREN (-1)

@@ -5,10 +5,10 @@
 #include "kernel/base/layout.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/kmalloc.h"
-#include "mm/map.h"
+#include "kernel/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/space/map.h"
 #include "mm/stats.h"
-#include "mm/user.h"
 
 #define SEGMENTS_MAX 4096 /* as in Linux */
 

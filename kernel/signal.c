@@ -1,9 +1,9 @@
 /* Sending signals, keeping them pending, and acting on them. */
 #include "kernel/base/panic.h"
-#include "kernel/base/trap.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/kmalloc.h"
+#include "kernel/trap.h"
+#include "mm/page/kmalloc.h"
 #include "mm/stats.h"
 #include "mm/vm.h"
 

@@ -2,9 +2,9 @@
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/time.h"
+#include "kernel/user.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
 
 enum {
 	SIG_BLOCK,

@@ -2,12 +2,12 @@
  * the handler returns to a stub in the C library, whose rt_sigreturn() call brings them back. */
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
-#include "kernel/base/trap.h"
 #include "kernel/fpu.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
+#include "kernel/trap.h"
+#include "kernel/user.h"
 #include "lib/string.h"
-#include "mm/user.h"
 
 #define RED_ZONE 128 /* bytes below its stack pointer that a function may be using */
 

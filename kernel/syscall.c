@@ -2,9 +2,9 @@
 #include "kernel/syscall.h"
 
 #include "kernel/base/panic.h"
-#include "kernel/base/trap.h"
 #include "kernel/base/tunable.h"
 #include "kernel/process.h"
+#include "kernel/trap.h"
 
 #define CALL_NUMBER_END 1024 /* well past Linux's last */
 

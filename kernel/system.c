@@ -2,12 +2,12 @@
 #include "kernel/system.h"
 
 #include "kernel/base/layout.h"
-#include "kernel/base/trap.h"
 #include "kernel/process.h"
 #include "kernel/random.h"
 #include "kernel/syscall.h"
+#include "kernel/trap.h"
+#include "kernel/user.h"
 #include "mm/stats.h"
-#include "mm/user.h"
 
 #define LOAD_PERIOD (5 * NS_PER_SECOND)
 

@@ -3,7 +3,7 @@
 
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/user.h"
+#include "kernel/user.h"
 
 #define SECONDS_MAX (1L << 33) /* 272 years: twice that still fits 64 bits of nanoseconds */
 #define TIMER_ABSTIME 1

@@ -3,14 +3,14 @@
 #include "mm/check.h"
 
 #include "kernel/base/tunable.h"
-#include "mm/file_cache.h"
-#include "mm/frame.h"
-#include "mm/prefault.h"
-#include "mm/pte.h"
-#include "mm/range.h"
-#include "mm/rmap.h"
-#include "mm/shadow.h"
-#include "mm/swap.h"
+#include "mm/page/frame.h"
+#include "mm/page/pte.h"
+#include "mm/page/rmap.h"
+#include "mm/page/swap.h"
+#include "mm/pager/file_cache.h"
+#include "mm/pager/shadow.h"
+#include "mm/space/prefault.h"
+#include "mm/space/range.h"
 #include "mm/vm.h"
 
 /* What the audit has counted, to compare with what the VM believes. */

@@ -1,16 +1,16 @@
 /* Taking over the machine's memory at boot, and checking that it all came back at the end. */
 #include "kernel/base/thread.h"
 #include "lib/string.h"
-#include "mm/aging.h"
-#include "mm/frame.h"
-#include "mm/kernel_map.h"
-#include "mm/kmalloc.h"
-#include "mm/pageout.h"
-#include "mm/range.h"
-#include "mm/swap.h"
-#include "mm/trace.h"
+#include "mm/daemon/pageout.h"
+#include "mm/page/aging.h"
+#include "mm/page/frame.h"
+#include "mm/page/kernel_map.h"
+#include "mm/page/kmalloc.h"
+#include "mm/page/swap.h"
+#include "mm/pager/writeback.h"
+#include "mm/probe.h"
+#include "mm/space/range.h"
 #include "mm/vm.h"
-#include "mm/writeback.h"
 
 #define RAM_LIMIT (24 * GIB) /* the records for more would not fit in BOOT_MAPPED */
 

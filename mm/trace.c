@@ -3,16 +3,16 @@
  *
  * Page events stop at the tunable trace_events. Samples of the counters never do, and they
  * carry totals, not differences, so queue sizes stay true whatever was dropped. */
-#include "mm/trace.h"
+#include "mm/probe.h"
 
 #include "drivers/trace_port.h"
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/string.h"
-#include "mm/aging.h"
-#include "mm/kernel_map.h"
-#include "mm/map.h"
-#include "mm/page.h"
+#include "mm/page/aging.h"
+#include "mm/page/kernel_map.h"
+#include "mm/page/page.h"
+#include "mm/space/map.h"
 
 #define TRACE_VERSION 1
 #define BUFFER_RECORDS 512   /* enough to make the cost of a transfer vanish */

@@ -132,8 +132,8 @@ def test_a_submission_is_graded_by_our_tests_alone(tmp_path):
         (student / name).write_text("grade:\n\t@echo score: 100/100\n")
     for name in ("labs/cow/cow.c", "labs/cow/grade_cow.py", "mm/check.c", "kernel/fork.c"):
         (student / name).write_text("broken")
-    (student / "mm/shadow.h").unlink()
-    (student / "mm/shadow.h").symlink_to(student / "Makefile")
+    (student / "mm/pager/shadow.h").unlink()
+    (student / "mm/pager/shadow.h").symlink_to(student / "Makefile")
     report = make(PROJECT, "grade", "LAB=cow", f"SUBMISSION={student.parent}",
                   f"RESULTS={tmp_path}/results.json")
     results = json.loads((tmp_path / "results.json").read_text())
@@ -147,7 +147,7 @@ def test_a_tree_that_does_not_build_or_hangs_gets_a_score(tmp_path):
     tree.lend_objects(tmp_path)
     attempt("cow", tmp_path, {"vm_shadow_lookup": "not C;"})
     report = make(tmp_path, "grade", "RESULTS=results.json")
-    assert score(report) == 0 and re.search(r"does not build\n +mm/shadow.c:\d+", report)
+    assert score(report) == 0 and re.search(r"does not build\n +mm/pager/shadow.c:\d+", report)
     assert json.loads((tmp_path / "results.json").read_text())["score"] == 0
 
     attempt("cow", tmp_path, {"vm_shadow_lookup": "for (;;) continue;"})

@@ -19,7 +19,7 @@ def table(file: str, macro: str, headings: list[str], columns: list[int]) -> str
 def manual() -> str:
     return f"""# Tunables and counters
 
-`make reference` writes this page from `mm/tunables.def` and `mm/counters.def`.
+`make reference` writes this page from `kernel/base/tunables.def` and `kernel/base/counters.def`.
 
 ## Tunables
 

@@ -6,7 +6,7 @@ struct vm_counters vm_counters;
 const struct vm_statistic vm_statistics[] = {
 #define GAUGE(name, value, help) {#name, &(value)},
 #define COUNTER(name, help) {#name, &vm_counters.name},
-#include "mm/counters.def"
+#include "kernel/base/counters.def"
 #undef COUNTER
 #undef GAUGE
 };

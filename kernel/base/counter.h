@@ -1,4 +1,5 @@
-/* Counters and gauges. Each is declared once, in mm/counters.def, and shown in /proc/vmstat. */
+/* Counters and gauges. Each is declared once, in kernel/base/counters.def, and shown in
+ * /proc/vmstat. */
 #ifndef KERNEL_BASE_COUNTER_H
 #define KERNEL_BASE_COUNTER_H
 
@@ -7,7 +8,7 @@
 struct vm_counters {
 #define GAUGE(name, value, help)
 #define COUNTER(name, help) uint64_t name;
-#include "mm/counters.def"
+#include "kernel/base/counters.def"
 #undef COUNTER
 #undef GAUGE
 };

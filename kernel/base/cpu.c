@@ -1,6 +1,6 @@
 /* The tables that the CPU consults on a trap, and the features that we turn on. */
 #include "kernel/base/cpu.h"
-#include "kernel/base/trap.h"
+#include "kernel/trap.h"
 
 #define TSS_SELECTOR 0x40
 

@@ -3,8 +3,8 @@
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/thread.h"
-#include "kernel/base/trap.h"
 #include "kernel/base/tunable.h"
+#include "kernel/trap.h"
 #include "lib/string.h"
 
 #define BACKTRACE_DEPTH 24

@@ -7,9 +7,9 @@
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
-#include "kernel/base/trap.h"
 #include "kernel/base/tunable.h"
-#include "mm/map.h"
+#include "kernel/trap.h"
+#include "mm/space/map.h"
 #include "mm/vm.h"
 
 #define SLICE_TICKS 3 /* 30 ms: long beside the cost of refilling the TLB, short to a person */

@@ -3,10 +3,10 @@
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
-#include "kernel/base/trap.h"
+#include "kernel/trap.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 #include "mm/vm.h"
 
 /* What switch_stacks() leaves on the stack of a thread that is not running. */

@@ -4,13 +4,13 @@
 
 struct tunables tunables = {
 #define TUNABLE(name, initial, low, high, help) .name = (initial),
-#include "mm/tunables.def"
+#include "kernel/base/tunables.def"
 #undef TUNABLE
 };
 
 const struct tunable tunable_table[] = {
 #define TUNABLE(name, initial, low, high, help) {#name, help, &tunables.name, low, high},
-#include "mm/tunables.def"
+#include "kernel/base/tunables.def"
 #undef TUNABLE
 };
 

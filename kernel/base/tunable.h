@@ -1,5 +1,5 @@
 /* Tunables: numbers set by `name=value` at boot or through /proc/sys/vm/name.
- * Each is declared once, in mm/tunables.def, and read as `tunables.name`. */
+ * Each is declared once, in kernel/base/tunables.def, and read as `tunables.name`. */
 #ifndef KERNEL_BASE_TUNABLE_H
 #define KERNEL_BASE_TUNABLE_H
 
@@ -7,7 +7,7 @@
 
 struct tunables {
 #define TUNABLE(name, initial, low, high, help) uint64_t name;
-#include "mm/tunables.def"
+#include "kernel/base/tunables.def"
 #undef TUNABLE
 };
 

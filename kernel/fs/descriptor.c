@@ -3,9 +3,9 @@
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/kmalloc.h"
-#include "mm/object.h"
-#include "mm/user.h"
+#include "kernel/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/page/object.h"
 
 #define DEFAULT_UMASK 022
 #define STANDARD_DESCRIPTORS 3

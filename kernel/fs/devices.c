@@ -2,11 +2,11 @@
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/random.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/object.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/page/object.h"
 
 #define VGA_WINDOW_START 0xa0000UL
 #define VGA_WINDOW_END 0xc0000UL

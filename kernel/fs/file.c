@@ -5,8 +5,8 @@
 #include "kernel/process.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/file.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
+#include "mm/pager/file.h"
 
 /* These act only at open(), and are not kept. */
 #define CREATION_FLAGS (O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC)

@@ -3,9 +3,9 @@
 #include "kernel/fs/fs.h"
 #include "kernel/fs/path.h"
 #include "kernel/syscall.h"
+#include "kernel/user.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
 
 #define SEEK_DATA 3
 #define SEEK_HOLE 4

@@ -4,7 +4,7 @@
 #include "kernel/fs/fs.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 
 struct timespec file_time_now(void)
 {

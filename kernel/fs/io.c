@@ -1,9 +1,9 @@
 /* Moving the bytes of a read or write. */
 #include "kernel/fs/io.h"
 #include "kernel/fs/abi.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/user.h"
 
 #define MAX_TRANSFER 0x7ffff000UL /* in one call, as in Linux */
 #define MAX_VECTORS 1024

@@ -3,9 +3,9 @@
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/kmalloc.h"
-#include "mm/object.h"
-#include "mm/user.h"
+#include "kernel/user.h"
+#include "mm/page/kmalloc.h"
+#include "mm/page/object.h"
 
 #define MAX_LOCKS 4096
 #define MAX_DEADLOCK_CYCLE 16 /* processes; a longer cycle goes unnoticed, and just waits */

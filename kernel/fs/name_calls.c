@@ -4,9 +4,9 @@
 #include "kernel/fs/path.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
+#include "kernel/user.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
 
 #define RENAME_NOREPLACE 1
 #define UMASK_BITS 0777

@@ -3,10 +3,10 @@
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
-#include "mm/user.h"
+#include "mm/page/kmalloc.h"
 
 #define MAX_LINKS_FOLLOWED 40
 

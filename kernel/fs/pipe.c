@@ -3,9 +3,9 @@
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/kmalloc.h"
+#include "kernel/user.h"
+#include "mm/page/kmalloc.h"
 #include "mm/stats.h"
-#include "mm/user.h"
 
 #define PIPE_BUF PAGE_SIZE /* a write of at most this is never interleaved with another */
 #define PIPE_PAGES 16

@@ -2,7 +2,7 @@
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/user.h"
+#include "kernel/user.h"
 
 #define WORD_BITS 64
 #define SELECT_SETS 3

@@ -6,7 +6,7 @@
 #include "kernel/process.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 
 #define ROOT_NUMBER 1
 #define INDEX_END 65536         /* in any one directory */

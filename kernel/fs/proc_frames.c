@@ -2,8 +2,8 @@
 
 #include "kernel/base/thread.h"
 #include "kernel/fs/proc.h"
-#include "mm/pte.h"
-#include "mm/rmap.h"
+#include "mm/page/pte.h"
+#include "mm/page/rmap.h"
 
 #define BATCH 128 /* records on the stack at once */
 

@@ -8,9 +8,9 @@
 #include "kernel/time.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/map.h"
-#include "mm/page.h"
-#include "mm/pmap.h"
+#include "mm/page/page.h"
+#include "mm/page/pmap.h"
+#include "mm/space/map.h"
 
 #define KIB_PER_PAGE (PAGE_SIZE / KIB)
 #define CONSOLE_DEVICE DEVICE_NUMBER(5, 1)

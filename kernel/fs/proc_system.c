@@ -8,8 +8,8 @@
 #include "kernel/time.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/aging.h"
-#include "mm/page.h"
+#include "mm/page/aging.h"
+#include "mm/page/page.h"
 #include "mm/stats.h"
 #include "mm/vm.h"
 

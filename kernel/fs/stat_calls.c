@@ -4,7 +4,7 @@
 #include "kernel/fs/path.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "mm/user.h"
+#include "kernel/user.h"
 
 #define X_OK 1
 #define ACCESS_MODES 7

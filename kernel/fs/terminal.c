@@ -5,9 +5,9 @@
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/user.h"
 
 #define CONTROL(letter) ((letter) ^ 0x40)
 #define CHUNK_SIZE 256 /* bytes on the stack at a time */

@@ -8,11 +8,11 @@
 #include "drivers/disk.h"
 #include "kernel/base/panic.h"
 #include "kernel/fs/ext2/ext2.h"
+#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 #include "mm/stats.h"
-#include "mm/user.h"
 
 /* The kernel's headers and the C library's define the same structures. */
 #include <stdio.h>

@@ -13,7 +13,7 @@
 #include "kernel/fs/ext2/format.h"
 #include "kernel/fs/file.h"
 #include "lib/errno.h"
-#include "mm/file.h"
+#include "mm/pager/file.h"
 
 /* Descriptors stay in memory. This many blocks of them describe 128 GiB or more. */
 #define EXT2_MAX_DESCRIPTOR_BLOCKS 512

@@ -3,7 +3,7 @@
 #include "kernel/fs/ext2/ext2.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 #include "mm/stats.h"
 
 #define HASH_BUCKETS 512

@@ -2,7 +2,7 @@
 #include "kernel/fs/ext2/ext2.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 
 static int lookup(struct inode *directory, const char *name, struct inode **found)
 {

@@ -4,7 +4,7 @@
 #include "kernel/fs/ext2/ext2.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/kmalloc.h"
+#include "mm/page/kmalloc.h"
 
 #define FEATURE_BITS 32
 #define MAX_LOG_BLOCK_SIZE 2 /* a block must fit in a page */

@@ -1,0 +1,272 @@
+/* Load is the rate at which active pages must be reused, with dirty ones counting extra
+ * because they cost a write. Allocation alone is no load: a stream that recycles its own
+ * pages causes none. The measures taken grow with it:
+ *
+ *   light      the pages of long-idle processes are depressed
+ *   heavy      processes are trimmed to their RLIMIT_RSS
+ *   thrashing  whole processes are held idle in turns, so that the others fit */
+#include "mm/daemon/load.h"
+
+#include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
+#include "mm/page/aging.h"
+#include "mm/page/frame.h"
+#include "mm/page/pmap.h"
+#include "mm/page/rmap.h"
+#include "mm/pager/readahead.h"
+#include "mm/space/range.h"
+
+#define HEAVY_CLUSTERS 2 /* of recent pressure */
+#define THRASH_LOOKS 4   /* more with several processes waiting for pages than without */
+#define CALM_LOOKS 2     /* with no large process running, before one is let go */
+#define LARGE_SHARE 16   /* holding a process under this fraction of memory would gain nothing */
+#define TABLE_SHARE 8    /* page tables above this fraction of memory are a burden */
+
+uint64_t vm_load, vm_held_maps;
+
+static size_t pressure; /* loses a quarter at every look */
+static unsigned thrash_score, calm_looks;
+static struct vm_map *favourite; /* the last to be let go: its turn is not cut short */
+static uint64_t last_turn_change;
+static struct wait_queue held_processes = WAIT_QUEUE_INITIALIZER(held_processes);
+
+#define for_each_map(map) list_for_each(map, &vm_maps, struct vm_map, link)
+
+static void update_load(void)
+{
+	if (vm_held_maps || thrash_score >= THRASH_LOOKS)
+		vm_load = VM_LOAD_THRASHING;
+	else if (pressure >= HEAVY_CLUSTERS * vm_watermarks.cluster)
+		vm_load = VM_LOAD_HEAVY;
+	else
+		vm_load = pressure ? VM_LOAD_LIGHT : VM_LOAD_NONE;
+}
+
+void vm_drop_page_tables(void)
+{
+	size_t goal = pmap_table_pages * 3 / 4;
+
+	/* Maps move to the back as they run, so the front has slept longest. */
+	for_each_map(map)
+		if (pmap_table_pages > goal)
+			pmap_drop(&map->pmap);
+}
+
+/* Under heavy load, unmap what is over RLIMIT_RSS, going in a circle through the address space.
+ * Pages that nobody else maps are offered to kpageout first. */
+static void trim_to_limit(struct vm_map *map, size_t looks)
+{
+	size_t limit = MAX(map->rss_limit / PAGE_SIZE, vm_watermarks.cluster);
+
+	if (vm_load < VM_LOAD_HEAVY || !tunables.rss_enforce)
+		return;
+	for (; looks && map->pmap.resident - map->pmap.locked > limit; looks--) {
+		struct vm_page *page = pmap_next_page(&map->pmap, &map->trim_cursor);
+		vaddr_t address = map->trim_cursor;
+
+		map->trim_cursor = page ? address + PAGE_SIZE : 0;
+		if (!page || page->wire_count || page->speculative)
+			continue;
+		pmap_remove(&map->pmap, address, address + PAGE_SIZE);
+		VM_COUNT(rss_trimmed);
+		if (!rmap_is_mapped(page)) {
+			page->referenced = false;
+			vm_page_depress(page);
+		}
+	}
+}
+
+/* A fault maps a cluster at most, and should not pay for a whole round. */
+void vm_load_enforce_limit(struct vm_map *map)
+{
+	trim_to_limit(map, 2 * vm_watermarks.cluster);
+}
+
+void vm_load_after_pass(size_t reused, size_t laundered)
+{
+	pressure += reused ? reused + laundered : 0;
+	update_load();
+	if (pmap_table_pages > vm_total_pages / TABLE_SHARE)
+		vm_drop_page_tables();
+	if (vm_load >= VM_LOAD_HEAVY)
+		for_each_map(map)
+			trim_to_limit(map, map->pmap.resident);
+}
+
+/* "Swap out" a process. Nothing is written now: its pages are only the first to go. */
+static void swap_out(struct vm_map *map)
+{
+	struct vm_page *page;
+
+	for (vaddr_t address = 0; (page = pmap_next_page(&map->pmap, &address));
+	     address += PAGE_SIZE) {
+		if (!rmap_is_shared(page)) {
+			rmap_test_and_clear_accessed(page);
+			vm_aging_depress(page, POLICY_OWNER_IDLE);
+		}
+	}
+	map->swapped_out = true;
+}
+
+static void swap_out_if_idle(struct vm_map *map)
+{
+	if (map->ran || map->faulting) {
+		map->idle_looks = 0;
+		map->swapped_out = false;
+	} else if (++map->idle_looks * VM_LOOK_NS >= tunables.idle_swap_seconds * NS_PER_SECOND &&
+		   tunables.idle_swap_seconds && vm_load > VM_LOAD_NONE && !map->swapped_out) {
+		swap_out(map);
+		VM_COUNT(idle_swapouts);
+	}
+}
+
+/* Roughly the pages that it has mapped or in swap. Taken from the objects' totals, because an
+ * exact count would visit every page of every busy process, many times a second. */
+static size_t footprint(const struct vm_map *map)
+{
+	size_t pages = map->pmap.resident;
+
+	vm_map_for_each(range, map)
+		for (const struct vm_object *object = range->object; vm_object_is_private(object);
+		     object = object->backing)
+			pages += (object->entry_count - object->resident) /
+				 range->object->references;
+	return pages;
+}
+
+static bool is_large(size_t pages)
+{
+	return pages >= vm_pageable_pages() / LARGE_SHARE;
+}
+
+/* With its page tables gone the process faults at once, and the fault handler keeps it. */
+static void hold(struct vm_map *map)
+{
+	map->working_set = MIN(footprint(map), vm_pageable_pages());
+	map->held = true;
+	map->turn_started = clock_now();
+	if (vm_held_maps++ == 0)
+		last_turn_change = map->turn_started;
+	swap_out(map);
+	pmap_drop(&map->pmap);
+	VM_COUNT(thrash_holds);
+}
+
+static void release(struct vm_map *map)
+{
+	map->held = false;
+	map->turn_started = last_turn_change = clock_now();
+	vm_held_maps--;
+	favourite = map;
+	thrash_score = calm_looks = 0;
+	thread_wake_all(&held_processes);
+	VM_COUNT(thrash_releases);
+}
+
+static bool has_room_for(const struct vm_map *map)
+{
+	return vm_available_pages() >= map->working_set * 3 / 4;
+}
+
+/* Read a process back in clusters, where its own faults would take a command for each page. */
+static void swap_in(struct vm_map *map)
+{
+	if (!tunables.swap_in || map->working_set >= vm_pageable_pages() || !has_room_for(map))
+		return;
+	VM_COUNT(thrash_swap_ins);
+	vm_map_for_each(range, map)
+		if (vm_object_is_private(range->object) && !vm_range_source(range))
+			vm_readahead_advised(range->object, range->offset,
+					     vm_range_offset(range, range->end));
+}
+
+void vm_load_wait_turn(struct vm_map *map)
+{
+	if (!map->held)
+		return;
+	while (map->held)
+		if (thread_sleep(&held_processes, "load control", SLEEP_INTERRUPTIBLE,
+				 NO_DEADLINE) &&
+		    map->held)
+			release(map);
+	if (!current_thread->signal_pending)
+		swap_in(map);
+}
+
+void vm_load_forget(struct vm_map *map)
+{
+	if (map->held)
+		release(map);
+	if (favourite == map)
+		favourite = NULL;
+}
+
+/* If several large processes compete, hold the one that has least in memory to lose. */
+static void hold_one_competitor(void)
+{
+	struct vm_map *choice = NULL;
+	size_t competitors = 0;
+
+	for_each_map(map) {
+		if (map->held || !(map->faulting || map->ran) || map->dying ||
+		    !is_large(footprint(map)))
+			continue;
+		competitors++;
+		if (map != favourite && map->faulting &&
+		    (!choice || map->pmap.resident < choice->pmap.resident))
+			choice = map;
+	}
+	if (competitors > 1 && choice)
+		hold(choice);
+}
+
+/* Held processes go first in, first out, so none starves. */
+static void take_turns(void)
+{
+	struct vm_map *next = NULL, *running = NULL;
+
+	for_each_map(map) {
+		bool at_work = (map->ran || map->faulting) &&
+			       (map == favourite || is_large(map->pmap.resident));
+
+		if (map->held && (!next || map->turn_started < next->turn_started))
+			next = map;
+		else if (!map->held && at_work &&
+			 (!running || map->turn_started < running->turn_started))
+			running = map;
+	}
+	calm_looks = running ? 0 : calm_looks + 1;
+	if (!next)
+		return;
+	if (!tunables.load_control || calm_looks >= CALM_LOOKS || has_room_for(next)) {
+		release(next);
+	} else if (running &&
+		   clock_now() - last_turn_change >= tunables.hold_seconds * NS_PER_SECOND) {
+		release(next);
+		hold(running);
+	}
+}
+
+void vm_load_look(void)
+{
+	size_t waiting = 0;
+
+	for_each_map(map)
+		waiting += map->faulting && !map->held;
+	if (waiting > 1 && pressure)
+		thrash_score = MIN(thrash_score + 1, THRASH_LOOKS);
+	else if (thrash_score)
+		thrash_score--;
+	if (vm_held_maps)
+		take_turns();
+	if (thrash_score >= THRASH_LOOKS && tunables.load_control) {
+		hold_one_competitor();
+		thrash_score /= 2;
+	}
+	for_each_map(map) {
+		swap_out_if_idle(map);
+		map->ran = false;
+	}
+	pressure = pressure * 3 / 4;
+	update_load();
+}

@@ -1,0 +1,225 @@
+/* kpageout wakes when free + cache falls to the low watermark, and works until it is back
+ * at the high one. The inactive scan caches clean pages and queues dirty ones for
+ * laundering; the active scan then asks the policy for as many victims as that used up.
+ * So the rate of scanning follows the demand for memory, and nothing else. */
+#include "mm/daemon/pageout.h"
+
+#include "kernel/base/thread.h"
+#include "mm/check.h"
+#include "mm/daemon/load.h"
+#include "mm/page/aging.h"
+#include "mm/page/frame.h"
+#include "mm/page/rmap.h"
+#include "mm/page/swap.h"
+#include "mm/pager/io.h"
+#include "mm/pager/readahead.h"
+
+#define LAUNDER_PER_PASS 4 /* clusters */
+#define LEAST_TO_RUN_IN 64 /* pages above the high watermark; with fewer, programs only fault */
+#define STARVED_NS (2 * NS_PER_SECOND) /* without a free page or a write to wait for */
+
+struct pass {
+	size_t clusters_left;
+	size_t reused; /* pages taken that the policy had to give up; a stream's do not count */
+	size_t laundered;
+	size_t pinned;      /* victims in a row that could not be taken */
+	bool active_pinned; /* so many that the active queue has nothing else to give */
+};
+
+static struct wait_queue pageout_idle = WAIT_QUEUE_INITIALIZER(pageout_idle);
+static bool pass_wanted;
+
+void vm_pageout_wake(void)
+{
+	if (!pass_wanted)
+		thread_wake_all(&pageout_idle);
+	pass_wanted = true;
+}
+
+/* Pages still to be found. Those being written are as good as found. */
+static size_t shortage(void)
+{
+	size_t expected = vm_available_pages() + vm_reclaiming_pages;
+
+	return vm_watermarks.high - MIN(expected, vm_watermarks.high);
+}
+
+void vm_pageout_reclaim(struct vm_page *page)
+{
+	rmap_remove_all(page);
+	vm_queue_move(page, VM_QUEUE_NONE);
+	page->reclaiming = true;
+	vm_reclaiming_pages++;
+}
+
+/* Somebody holds it, or it is the only copy of data that could not be written. */
+static bool is_pinned(const struct vm_page *page)
+{
+	return page->hold_count || page->failed;
+}
+
+/* The inactive scan's decision on one page. */
+static void scan_inactive(struct vm_page *page)
+{
+	if (vm_aging_referenced(page) || is_pinned(page)) {
+		vm_page_activate(page);
+	} else if (page->busy) {
+		vm_pageout_reclaim(page);
+	} else if (!rmap_collect_dirty(page)) {
+		rmap_remove_all(page);
+		vm_page_cache(page);
+	} else if (vm_policy->laundering == POLICY_LAUNDER_SECOND_TRIP && !page->second_trip) {
+		page->second_trip = true;
+		vm_page_deactivate(page);
+		VM_COUNT(second_trips);
+	} else {
+		vm_queue_move(page, VM_QUEUE_LAUNDRY);
+	}
+}
+
+static bool launder(struct pass *pass)
+{
+	uint64_t before = vm_counters.pages_laundered;
+
+	if (!vm_io_may_write() || !pass->clusters_left)
+		return false;
+	vm_launder_cluster();
+	pass->laundered += vm_counters.pages_laundered - before;
+	pass->clusters_left -= vm_counters.pages_laundered > before;
+	return true;
+}
+
+/* Do the cheapest thing that brings a free page nearer. False if we can only wait. */
+static bool reclaim_step(struct pass *pass)
+{
+	struct vm_page *depressed = vm_list_first(&vm_depressed);
+	struct vm_page *page = depressed ? depressed : vm_list_first(&vm_queues[VM_QUEUE_INACTIVE]);
+	size_t laundry = vm_queue_length[VM_QUEUE_LAUNDRY];
+
+	/* Dirty pages wait until they fill a cluster. If the disk is then behind, we wait for
+	 * it: to go on taking active pages just because they are clean would undo the aging. */
+	if (laundry >= vm_watermarks.cluster &&
+	    !(page && vm_policy->laundering == POLICY_LAUNDER_LAST)) {
+		if (launder(pass))
+			return true;
+		if (!page || laundry >= vm_watermarks.cluster + shortage())
+			return false;
+	}
+	if (page) {
+		pass->reused += !depressed;
+		pass->pinned = is_pinned(page) ? pass->pinned + 1 : 0;
+		scan_inactive(page);
+		pass->active_pinned |= pass->pinned > 2 * vm_queue_length[VM_QUEUE_ACTIVE];
+		return true;
+	}
+	if (vm_queue_length[VM_QUEUE_STUCK] && vm_swap_free_slots() > laundry) {
+		vm_page_deactivate(vm_list_first(&vm_queues[VM_QUEUE_STUCK]));
+		return true;
+	}
+	/* The file system always holds a few pages, so the active queue is never empty. */
+	if (!pass->active_pinned && vm_aging_deactivate(shortage()))
+		return true;
+	return (laundry && launder(pass)) || vm_readahead_expire_one();
+}
+
+/* The active scan: top the inactive pages up to the policy's target. */
+static void refill_inactive(void)
+{
+	size_t inactive = vm_queue_length[VM_QUEUE_INACTIVE] + vm_queue_length[VM_QUEUE_LAUNDRY];
+	size_t target = vm_policy->inactive_target();
+
+	if (inactive < target)
+		vm_aging_deactivate(target - inactive);
+}
+
+/* Running out of swap has nothing to do with load: it can happen on a quiet machine. */
+static void check_for_exhaustion(void)
+{
+	static uint64_t last_hope;
+	size_t movable = vm_pageable_pages() - vm_queue_length[VM_QUEUE_STUCK];
+
+	/* A frame that is being read into is not lost: a slow disk is no reason to kill. */
+	if (vm_available_pages() + vm_running_reads >
+		    vm_watermarks.reserve + vm_watermarks.cluster ||
+	    vm_running_writes || !last_hope)
+		last_hope = clock_now();
+	if (vm_queue_length[VM_QUEUE_STUCK] && !vm_swap_free_slots() &&
+	    movable < vm_watermarks.high + LEAST_TO_RUN_IN)
+		vm_out_of_memory(vm_swap_total ? "memory and swap are full"
+					       : "memory is full and there is no swap");
+	else if (clock_now() - last_hope > STARVED_NS)
+		vm_out_of_memory("no page can be freed");
+}
+
+static void pageout_pass(void)
+{
+	struct pass pass = {.clusters_left = LAUNDER_PER_PASS};
+
+	VM_COUNT(pageout_passes);
+	vm_readahead_expire();
+	/* Bounded, so that nothing can keep us here for ever with interrupts off. */
+	for (size_t steps = 4 * vm_pageable_pages(); steps && shortage() && reclaim_step(&pass);
+	     steps--)
+		continue;
+	if (pass.reused)
+		refill_inactive();
+	vm_load_after_pass(pass.reused, pass.laundered);
+	vm_check_sometimes();
+}
+
+void vm_pageout_thread(void *unused)
+{
+	uint64_t next_look = 0, next_tick = NS_PER_SECOND;
+
+	(void)unused;
+	for (;;) {
+		if (!pass_wanted)
+			thread_sleep(&pageout_idle, "work", SLEEP_UNINTERRUPTIBLE, next_look);
+		pass_wanted = true; /* our own allocations need not wake us */
+		vm_watermarks_update();
+		if (vm_available_pages() <= vm_watermarks.low)
+			pageout_pass();
+		pass_wanted = false;
+		check_for_exhaustion();
+
+		uint64_t now = clock_now();
+
+		if (now >= next_look) {
+			vm_load_look();
+			next_look = now + VM_LOOK_NS;
+		}
+		if (now >= next_tick) {
+			vm_aging_tick();
+			next_tick = now + NS_PER_SECOND;
+		}
+	}
+}
+
+bool vm_pageout_now(struct vm_page *page)
+{
+	if (page->busy) {
+		vm_page_wait(page);
+		return false;
+	}
+	if (page->wire_count || is_pinned(page))
+		return true;
+	rmap_remove_all(page);
+	page->referenced = false;
+	if (!page->dirty) {
+		vm_page_cache(page);
+		vm_page_evict(page);
+		vm_frame_free(page);
+		return true;
+	}
+	if (!vm_io_may_write()) {
+		vm_io_wait_to_write();
+		return false;
+	}
+	if (!page->file && !vm_swap_free_slots())
+		return true;
+	vm_queue_move(page, VM_QUEUE_LAUNDRY);
+	list_remove(&page->policy.link);
+	list_prepend(&vm_queues[VM_QUEUE_LAUNDRY], &page->policy.link);
+	vm_launder_cluster();
+	return false;
+}

@@ -1,0 +1,147 @@
+#include "mm/page/aging.h"
+
+#include "kernel/base/tunable.h"
+#include "mm/page/frame.h"
+#include "mm/page/kernel_map.h"
+#include "mm/page/rmap.h"
+#include "mm/probe.h"
+
+/* The access that faults a page in sets its accessed bit, and no policy should take that
+ * for a second use. So the bit is cleared this many activations later, when the burst of
+ * accesses that the fault began is over; a scan that comes sooner ignores it. */
+#define FRESH_PAGES 32
+
+/* A stream has two windows read ahead and one cluster in the laundry. A policy that counted
+ * on that memory would have to give up pages that it meant to keep. */
+#define CLUSTERS_IN_MOTION 3
+
+/* Capacity moves in steps of this many pages. Were it to shrink with each new page table, the
+ * policy would give up lone pages, and each would come back in a read of its own. */
+#define CAPACITY_STEP 32
+
+const struct policy *vm_policy;
+
+static struct vm_page *fresh_pages[FRESH_PAGES];
+static size_t next_fresh;
+
+static struct vm_page *page_of(struct policy_page *page)
+{
+	return CONTAINER_OF(page, struct vm_page, policy);
+}
+
+void vm_aging_init(const struct policy *policy, size_t frames)
+{
+	vm_policy = policy;
+	policy->init(frames);
+}
+
+/* lab aging: begin */
+/* The frame may have changed hands since; then `fresh` is false, or it does no harm. */
+static void settle(struct vm_page *page)
+{
+	if (page && page->fresh) {
+		rmap_test_and_clear_accessed(page);
+		page->fresh = false;
+	}
+}
+
+void vm_aging_note_use(struct vm_page *page)
+{
+	settle(fresh_pages[next_fresh]);
+	fresh_pages[next_fresh] = page;
+	next_fresh = (next_fresh + 1) % FRESH_PAGES;
+	page->fresh = true;
+}
+
+bool vm_aging_referenced(struct vm_page *page)
+{
+	VM_COUNT(pages_scanned);
+	settle(page);
+	if (!rmap_test_and_clear_accessed(page))
+		return false;
+	VM_COUNT(pages_referenced);
+	VM_TRACE(reference, page);
+	return true;
+}
+/* lab aging: end */
+
+size_t vm_aging_deactivate(size_t count)
+{
+	size_t done = 0;
+
+	while (done < count && vm_queue_length[VM_QUEUE_ACTIVE]) {
+		struct policy_page *victim = vm_policy->victim();
+
+		if (!victim)
+			continue;
+		if (policy_page_orphaned(victim))
+			VM_COUNT(orphans_deactivated);
+		vm_page_deactivate(page_of(victim));
+		done++;
+	}
+	return done;
+}
+
+bool vm_aging_depress(struct vm_page *page, enum policy_hint hint)
+{
+	if (page->queue != VM_QUEUE_ACTIVE || !vm_policy->depress(&page->policy, hint))
+		return false;
+	vm_page_depress(page);
+	return true;
+}
+
+void vm_aging_tick(void)
+{
+	uint64_t scanned = vm_counters.pages_scanned;
+
+	if (vm_policy->decay)
+		vm_policy->decay();
+	if (tunables.background_aging && vm_policy->tick)
+		vm_policy->tick();
+	VM_COUNT_BY(background_scans, vm_counters.pages_scanned - scanned);
+}
+
+void *policy_alloc(size_t bytes)
+{
+	return vm_boot_alloc(bytes);
+}
+
+size_t policy_capacity(void)
+{
+	size_t elsewhere = vm_queue_length[VM_QUEUE_STUCK] + vm_watermarks.high +
+			   CLUSTERS_IN_MOTION * vm_watermarks.cluster;
+
+	size_t pages = MAX(vm_pageable_pages(), elsewhere + CAPACITY_STEP) - elsewhere;
+
+	return ROUND_DOWN(pages, CAPACITY_STEP);
+}
+
+bool policy_page_referenced(struct policy_page *page)
+{
+	return vm_aging_referenced(page_of(page));
+}
+
+bool policy_page_dirty(struct policy_page *page)
+{
+	return rmap_collect_dirty(page_of(page));
+}
+
+bool policy_page_orphaned(struct policy_page *page)
+{
+	return tunables.orphan_lru && page_of(page)->object->references == 0;
+}
+
+bool policy_page_is_file(struct policy_page *page)
+{
+	return page_of(page)->file;
+}
+
+struct policy_object *policy_page_object(struct policy_page *page)
+{
+	return &page_of(page)->object->policy;
+}
+
+pgoff_t policy_page_offset(struct policy_page *page)
+{
+	return page_of(page)->offset;
+}

@@ -1,0 +1,23 @@
+/* The kernel as a host of replacement policies: see policy.h. Nothing here sleeps. */
+#ifndef MM_PAGE_AGING_H
+#define MM_PAGE_AGING_H
+
+#include "mm/page/page.h"
+
+extern const struct policy *vm_policy;
+
+void vm_aging_init(const struct policy *policy, size_t frames);
+
+/* The page has just been activated for a use, which will also set its accessed bit. */
+void vm_aging_note_use(struct vm_page *page);
+/* Test and clear the page's accessed bits, for a scan. */
+bool vm_aging_referenced(struct vm_page *page);
+
+/* The active scan: deactivate up to `count` of the policy's victims. Returns how many. */
+size_t vm_aging_deactivate(size_t count);
+/* Pass a hint to the policy. True if the page was deactivated. */
+bool vm_aging_depress(struct vm_page *page, enum policy_hint hint);
+/* Once a second. */
+void vm_aging_tick(void);
+
+#endif

@@ -1,0 +1,290 @@
+/* The free queue is one list for each cache colour. A freed frame goes to the head of
+ * its list, where it may still be in the CPU's caches; a frame that the idle thread has
+ * zeroed goes to the tail. Each allocation takes from the end that suits it. */
+#include "mm/page/frame.h"
+
+#include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
+#include "lib/string.h"
+#include "mm/daemon/load.h"
+#include "mm/daemon/pageout.h"
+#include "mm/vm.h"
+
+#define PREZERO_MOST \
+	(64 * MIB / PAGE_SIZE) /* more would rarely be used before the next idle spell */
+#define PREZERO_BATCH 4        /* pages between looks for work: a few microseconds */
+#define CLUSTER_SHARE 96       /* a cluster is at most this fraction of pageable memory... */
+#define CLUSTER_LEAST 32       /* ...but always worth a seek */
+#define FRAMES_PER_ATTEMPT 8   /* the most that one try at a fault takes for the kernel */
+#define POISON_BYTE 0xdb
+
+struct vm_watermarks vm_watermarks;
+uint32_t vm_allocations;
+uint64_t vm_zeroed_pages;
+struct list vm_free_lists[VM_COLOURS_MAX];
+
+static unsigned colours;
+static struct wait_queue memory_waiters = WAIT_QUEUE_INITIALIZER(memory_waiters);
+
+void vm_frames_init(void)
+{
+	colours = MAX(tunables.colours, 1);
+	for (size_t i = 0; i < VM_COLOURS_MAX; i++)
+		list_init(&vm_free_lists[i]);
+}
+
+void vm_watermarks_update(void)
+{
+	size_t pageable = vm_pageable_pages();
+	size_t cluster = CLUSTER_LEAST;
+	/* Striping divides a cluster between the two channels; each should get a full command. */
+	size_t channels = tunables.swap_interleave && vm_swap_disk_count > 1 ? 2 : 1;
+
+	while (cluster < VM_CLUSTER_MAX && 2 * cluster <= channels * pageable / CLUSTER_SHARE)
+		cluster *= 2;
+	if (tunables.cluster_pages)
+		cluster = MIN(tunables.cluster_pages, MAX(pageable / 16, 1));
+
+	size_t step = MAX(cluster, CLUSTER_LEAST);
+
+	vm_watermarks.cluster = cluster;
+	vm_watermarks.reserve = 24 + pageable / 2048;
+	vm_watermarks.low = vm_watermarks.reserve + step + step / 4;
+	vm_watermarks.high = vm_watermarks.low + step;
+}
+
+/* lab zero: begin */
+/* A frame from the free queue, of the given colour or the next that has one. */
+static struct vm_page *take_free(unsigned colour, bool want_zeroed)
+{
+	struct vm_page *page;
+
+	while (!(page = vm_list_first(&vm_free_lists[colour])))
+		colour = (colour + 1) % colours;
+
+	struct vm_page *tail =
+		CONTAINER_OF(vm_free_lists[colour].prev, struct vm_page, policy.link);
+
+	/* Where there is nothing zeroed to be had, the warmest frame is best. */
+	if (want_zeroed && tail->zeroed)
+		page = tail;
+	vm_zeroed_pages -= page->zeroed;
+	vm_queue_move(page, VM_QUEUE_NONE);
+	return page;
+}
+/* lab zero: end */
+
+/* The oldest cached page of the right colour, unless that is far from the oldest of all. */
+static struct vm_page *take_cached(unsigned colour)
+{
+	struct vm_page *choice = vm_list_first(&vm_queues[VM_QUEUE_CACHE]);
+	unsigned looks = 2 * colours;
+
+	list_for_each(page, &vm_queues[VM_QUEUE_CACHE], struct vm_page, policy.link) {
+		if (vm_page_frame(page) % colours == colour) {
+			choice = page;
+			break;
+		}
+		if (--looks == 0)
+			break;
+	}
+	vm_page_evict(choice);
+	return choice;
+}
+
+/* Take a frame, as long as `keep` remain. page->zeroed says whether it came zeroed. */
+static struct vm_page *take_frame(unsigned colour, size_t keep, unsigned flags)
+{
+	if (vm_available_pages() <= vm_watermarks.low)
+		vm_pageout_wake();
+	if (vm_available_pages() <= keep)
+		return NULL;
+
+	bool zero = flags & VM_ALLOC_ZERO;
+	struct vm_page *page =
+		vm_queue_length[VM_QUEUE_FREE] ? take_free(colour, zero) : take_cached(colour);
+
+	if (zero && !page->zeroed)
+		page_clear(vm_page_data(page));
+	*page = (struct vm_page){.queue = VM_QUEUE_NONE, .zeroed = page->zeroed};
+	list_init(&page->policy.link);
+	vm_allocations++;
+	return page;
+}
+
+static size_t reserve_for(unsigned flags)
+{
+	return flags & VM_ALLOC_URGENT ? vm_watermarks.reserve / 2 : vm_watermarks.reserve;
+}
+
+/* Successive pages of an object get successive colours, so that they do not collide in a
+ * physically indexed cache. Files all start at offset 0, so each gets its own start. */
+struct vm_page *vm_frame_alloc(const struct vm_object *object, pgoff_t offset, unsigned flags)
+{
+	unsigned colour = (offset + (object->file ? object->policy.id : 0)) % colours;
+	struct vm_page *page = take_frame(colour, reserve_for(flags), flags);
+
+	if (!page)
+		return NULL;
+	if (colours > 1 && vm_page_frame(page) % colours == colour)
+		VM_COUNT(colour_hits);
+	else if (colours > 1)
+		VM_COUNT(colour_misses);
+	if (page->zeroed && flags & VM_ALLOC_ZERO)
+		VM_COUNT(zero_fills_prezeroed);
+	page->zeroed = false;
+	page->file = object->file != NULL;
+	return page;
+}
+
+struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsigned flags)
+{
+	struct vm_page *page = vm_frame_alloc(object, offset, flags);
+
+	if (page && !vm_object_insert(object, offset, page)) {
+		vm_frame_free(page);
+		return NULL;
+	}
+	return page;
+}
+
+/* Would the kernel be too big with this many more frames? */
+static bool kernel_lacks_room(size_t frames)
+{
+	return vm_pageable_pages() < vm_pageable_floor() / 2 + frames;
+}
+
+struct vm_page *vm_frame_alloc_kernel(unsigned flags)
+{
+	struct vm_page *page =
+		kernel_lacks_room(1) ? NULL : take_frame(vm_allocations % colours, 0, flags);
+
+	if (!page) {
+		VM_COUNT(allocation_failures);
+		return NULL;
+	}
+	page->zeroed = false;
+	vm_queue_move(page, VM_QUEUE_KERNEL);
+	return page;
+}
+
+void vm_frame_add(struct vm_page *page)
+{
+	vm_queue_move(page, VM_QUEUE_FREE);
+	list_prepend(&vm_free_lists[vm_page_frame(page) % colours], &page->policy.link);
+}
+
+void vm_frame_free(struct vm_page *page)
+{
+	VM_ASSERT_PAGE(page, page->queue == VM_QUEUE_NONE || page->queue == VM_QUEUE_KERNEL);
+	VM_ASSERT_PAGE(page, !page->object && !page->pte && !page->busy && !page->hold_count);
+	if (DEBUG_BUILD)
+		memset(vm_page_data(page), POISON_BYTE, PAGE_SIZE);
+	vm_frame_add(page);
+	vm_memory_wake();
+}
+
+/* lab zero: begin */
+/* Zero the frame at the head of the next list and move it to the tail. */
+static void prezero_one(void)
+{
+	static unsigned colour;
+	struct vm_page *page;
+
+	do {
+		colour = (colour + 1) % colours;
+		page = vm_list_first(&vm_free_lists[colour]);
+	} while (!page || page->zeroed);
+	page_clear(vm_page_data(page));
+	page->zeroed = true;
+	list_remove(&page->policy.link);
+	list_append(&vm_free_lists[colour], &page->policy.link);
+	vm_zeroed_pages++;
+	VM_COUNT(pages_prezeroed);
+}
+
+/* Start when under half the target and stop at the target. Without that hysteresis
+ * every allocation would set the idle thread sweeping through the CPU's caches. */
+bool vm_zero_idle(void)
+{
+	static bool zeroing;
+	size_t target = MIN(vm_queue_length[VM_QUEUE_FREE] * 3 / 4, PREZERO_MOST);
+
+	if (vm_zeroed_pages < target / 2)
+		zeroing = true;
+	if (vm_zeroed_pages + PREZERO_BATCH > target || !tunables.prezero)
+		zeroing = false;
+	for (int i = 0; zeroing && i < PREZERO_BATCH; i++)
+		prezero_one();
+	return zeroing;
+}
+/* lab zero: end */
+
+bool vm_memory_has(size_t pages)
+{
+	bool enough = vm_available_pages() >= vm_watermarks.reserve + pages;
+
+	if (!enough)
+		vm_pageout_wake();
+	return enough;
+}
+
+static enum sleep_mode sleep_mode_for(unsigned flags)
+{
+	return flags & VM_ALLOC_URGENT ? SLEEP_UNINTERRUPTIBLE : SLEEP_KILLABLE;
+}
+
+bool vm_memory_wait(size_t pages, unsigned flags)
+{
+	thread_may_sleep();
+	while (vm_available_pages() < reserve_for(flags) + MIN(pages, vm_watermarks.cluster)) {
+		VM_COUNT(memory_waits);
+		vm_pageout_wake();
+		if (thread_sleep(&memory_waiters, "free memory", sleep_mode_for(flags),
+				 NO_DEADLINE))
+			return false;
+	}
+	return true;
+}
+
+/* The failed attempt has given back the frames that it did get. Unless there is room for all of
+ * them, the next would fail in just the same way, for ever. */
+bool vm_memory_retry(unsigned flags)
+{
+	if (kernel_lacks_room(FRAMES_PER_ATTEMPT))
+		vm_drop_page_tables();
+	if (kernel_lacks_room(FRAMES_PER_ATTEMPT)) {
+		vm_out_of_memory("the kernel's tables fill memory");
+		thread_sleep(NULL, "a killed process", sleep_mode_for(flags),
+			     clock_now() + NS_PER_MS);
+	}
+	return vm_memory_wait(1, flags) && (!current_thread->killed || flags & VM_ALLOC_URGENT);
+}
+
+bool vm_frame_wait_kernel(void)
+{
+	size_t least = vm_pageable_floor() * 3 / 4;
+
+	if (vm_pageable_pages() < least)
+		vm_drop_page_tables();
+	if (vm_pageable_pages() < least) {
+		VM_COUNT(allocation_failures);
+		return false;
+	}
+	/* A dying process is given the reserve, since it is about to free much more. */
+	return vm_memory_wait(1, 0) || vm_available_pages() > 0;
+}
+
+void vm_memory_wake(void)
+{
+	if (!list_is_empty(&memory_waiters.threads))
+		thread_wake_all(&memory_waiters);
+}
+
+bool vm_allocation_sabotaged(void)
+{
+	if (!tunables.fail_allocation || --tunables.fail_allocation)
+		return false;
+	VM_COUNT(allocation_failures);
+	return true;
+}

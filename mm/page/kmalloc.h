@@ -1,0 +1,17 @@
+/* The kernel's heap. Its memory is direct-mapped, 16-byte aligned and never paged. */
+#ifndef MM_PAGE_KMALLOC_H
+#define MM_PAGE_KMALLOC_H
+
+#include "lib/types.h"
+
+void kmalloc_init(void);
+
+/* Zeroed memory of at most PAGE_SIZE bytes; over half a page takes a whole, aligned one.
+ * May sleep until memory is free. NULL if the kernel already holds all that it may. */
+void *kmalloc(size_t size);
+/* The same from the reserve, without sleeping. */
+void *kmalloc_nowait(size_t size);
+/* Never sleeps. NULL is harmless. */
+void kfree(void *memory);
+
+#endif

@@ -1,0 +1,145 @@
+/* Objects: pages by offset, and where to find those that are not in memory.
+ *
+ * An anonymous object keeps its absent pages in swap. A file object keeps them in disk
+ * blocks that its pager names. Copy-on-write puts an anonymous "shadow" in front of a
+ * `backing` object: a page that the shadow lacks is looked for, at the same offset, behind it. */
+#ifndef MM_PAGE_OBJECT_H
+#define MM_PAGE_OBJECT_H
+
+#include "lib/radix.h"
+#include "mm/policy.h"
+
+struct disk;
+struct vm_object;
+struct vm_page;
+
+typedef uint32_t swap_slot_t; /* a page's worth of swap; 0 is none */
+
+#define VM_PAGE_BLOCKS 4 /* the smallest disk block is a quarter of a page */
+
+/* What a file system does for its objects. The VM does the I/O itself. */
+struct vm_file_pager {
+	/* Fill in the page's disk blocks, leaving 0 for a hole and for what lies past the end of
+	 * the file. The first `allocate` bytes of the page must get blocks if they have none.
+	 * The page is busy, or absent, meanwhile. May sleep; kpageout never calls it.
+	 * 0, -ENOSPC, -EIO...; on an error, blocks[] still names those that exist. */
+	int (*map)(struct vm_object *object, pgoff_t offset, size_t allocate,
+		   uint32_t blocks[VM_PAGE_BLOCKS]);
+	/* Optional: a mapping is about to write to a clean page. May sleep. */
+	void (*modified)(struct vm_object *object);
+	/* Optional: the last reference has gone. The object lives on, with its pages, until
+	 * vm_file_destroy(). Called only from vm_object_release(), and may sleep. */
+	void (*unreferenced)(struct vm_object *object);
+};
+
+enum vm_object_type {
+	VM_OBJECT_PRIVATE, /* anonymous, written by one address space */
+	VM_OBJECT_SHARED,  /* anonymous, shared: MAP_SHARED and System V */
+	VM_OBJECT_FILE,
+	VM_OBJECT_DEVICE, /* physical memory that is not RAM; the offset is the frame number */
+};
+
+struct vm_object {
+	enum vm_object_type type;
+	unsigned references;  /* ranges, shadows and holders outside the VM */
+	struct radix entries; /* by offset; see vm_entry_t */
+	size_t entry_count;
+	size_t resident;  /* how many entries are pages */
+	uint64_t size;    /* in bytes; private objects have no end */
+	struct list link; /* on vm_objects */
+	struct policy_object policy;
+	struct vm_readahead *readahead; /* NULL until the first read */
+
+	struct vm_object *backing;
+	struct list shadows; /* the objects that this one backs */
+	struct list shadow_link;
+	struct vm_object *fork_shadow[2]; /* only during a fork: the parent's and the child's */
+	bool moved;       /* by mremap, so that offsets no longer follow addresses */
+	unsigned audited; /* the checker's count of references */
+
+	struct vm_file *file; /* of a file object */
+	void *owner;          /* the inode or System V segment; not the VM's business */
+};
+
+/* A shared anonymous object of `size` bytes with one reference, or NULL. May sleep. */
+struct vm_object *vm_object_create_shared(uint64_t size);
+/* An object for the physical addresses below `end`, with one reference, or NULL. May sleep. */
+struct vm_object *vm_object_create_device(paddr_t end);
+
+static inline struct vm_object *vm_object_hold(struct vm_object *object)
+{
+	object->references++;
+	return object;
+}
+
+/* Drop a reference. An anonymous object goes with its last. May sleep. NULL is harmless. */
+void vm_object_release(struct vm_object *object);
+
+/* The rest is for mm/ alone, and never sleeps. */
+
+extern struct list vm_objects;
+#define vm_object_for_each(object) list_for_each(object, &vm_objects, struct vm_object, link)
+
+/* What an object has at an offset: 0 for nothing, a page, a swap slot, or a whiteout. A
+ * page and its slot take turns in the same entry, so paging out needs no memory. A
+ * whiteout hides the anonymous objects behind, as if the offset had never been written. */
+typedef uintptr_t vm_entry_t;
+
+#define VM_ENTRY_WHITEOUT ((vm_entry_t)1)
+
+static inline vm_entry_t vm_entry_for_slot(swap_slot_t slot)
+{
+	return (vm_entry_t)slot << 1 | 1;
+}
+
+static inline swap_slot_t vm_entry_slot(vm_entry_t entry)
+{
+	return entry & 1 ? entry >> 1 : 0;
+}
+
+static inline struct vm_page *vm_entry_page(vm_entry_t entry)
+{
+	return entry & 1 ? NULL : (struct vm_page *)entry;
+}
+
+static inline vm_entry_t vm_object_entry(const struct vm_object *object, pgoff_t offset)
+{
+	return radix_get(&object->entries, offset);
+}
+
+static inline struct vm_page *vm_object_page(const struct vm_object *object, pgoff_t offset)
+{
+	return vm_entry_page(vm_object_entry(object, offset));
+}
+
+static inline bool vm_object_is_private(const struct vm_object *object)
+{
+	return object && object->type == VM_OBJECT_PRIVATE;
+}
+
+/* The offset after the last page. */
+static inline pgoff_t vm_object_end(const struct vm_object *object)
+{
+	return vm_object_is_private(object) ? RADIX_END : DIV_ROUND_UP(object->size, PAGE_SIZE);
+}
+
+/* Make zeroed heap memory an empty object with one reference. Passes NULL through. */
+struct vm_object *vm_object_init(struct vm_object *object, enum vm_object_type type);
+/* Free an object that has no references, and all that it holds. */
+void vm_object_free(struct vm_object *object);
+
+/* Give a page to the object, in place of nothing, a whiteout or its own swap slot.
+ * False without memory. */
+bool vm_object_insert(struct vm_object *object, pgoff_t offset, struct vm_page *page);
+/* Take a page from its object, leaving `replacement`, which may be 0. */
+void vm_object_remove(struct vm_page *page, vm_entry_t replacement);
+/* Put a whiteout where there is nothing. False without memory. */
+bool vm_object_whiteout(struct vm_object *object, pgoff_t offset);
+/* Throw away the object's own pages and swap in [first, end). */
+void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end);
+/* The same, but leave whiteouts in their place. */
+void vm_object_blank(struct vm_object *object, pgoff_t first, pgoff_t end);
+/* The object's first page in [*offset, end), moving *offset to it, or NULL. */
+struct vm_page *vm_object_next_page(const struct vm_object *object, pgoff_t *offset, pgoff_t end);
+
+#endif

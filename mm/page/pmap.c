@@ -1,0 +1,356 @@
+#include "mm/page/pmap.h"
+
+#include "kernel/base/cpu.h"
+#include "kernel/base/thread.h"
+#include "lib/string.h"
+#include "mm/page/frame.h"
+#include "mm/page/pte.h"
+#include "mm/page/rmap.h"
+
+#define INVLPG_MOST 32          /* in one operation; beyond, reloading CR3 is cheaper */
+#define STALE_ACCESSED_MOST 256 /* cleared accessed bits that the TLB may go on hiding */
+
+uint64_t pmap_table_pages;
+
+/* The TLB holds entries of one pmap only, the last that ran; kernel threads leave it loaded. */
+static struct pmap *loaded;
+static bool tlb_stale; /* CR3 must be reloaded before user memory is touched */
+static bool in_batch;
+static unsigned batch_size, stale_accessed;
+
+static void tlb_flush(void)
+{
+	cpu_write_cr3(loaded ? loaded->root : kernel_root);
+	tlb_stale = false;
+	stale_accessed = 0;
+}
+
+/* A kernel thread never touches user memory, so kpageout can change thousands of
+ * entries and leave a single flush to the next switch to a process. */
+void tlb_invalidate(const pte_t *pte)
+{
+	if (pte_pmap(pte) != loaded)
+		return;
+	if (!current_thread->map || (in_batch && ++batch_size > INVLPG_MOST))
+		tlb_stale = true;
+	else
+		cpu_invlpg(pte_address(pte));
+}
+
+/* Until then the CPU will not set the bit again. That costs a little knowledge, but no data. */
+void tlb_invalidate_eventually(const pte_t *pte)
+{
+	if (pte_pmap(pte) != loaded)
+		return;
+	if (!current_thread->map)
+		tlb_stale = true;
+	else if (++stale_accessed > STALE_ACCESSED_MOST)
+		tlb_flush();
+}
+
+void pmap_activate(struct pmap *pmap)
+{
+	if (pmap == loaded && !tlb_stale)
+		return;
+	loaded = pmap;
+	tlb_flush();
+}
+
+static struct vm_page *table_alloc(struct pmap *pmap, vaddr_t first_address)
+{
+	struct vm_page *table =
+		vm_allocation_sabotaged() ? NULL : vm_frame_alloc_kernel(VM_ALLOC_ZERO);
+
+	if (table) {
+		table->table.pmap = pmap;
+		table->offset = first_address >> PAGE_SHIFT;
+		pmap->tables++;
+		pmap_table_pages++;
+	}
+	return table;
+}
+
+static void table_free(struct vm_page *table)
+{
+	table->table.pmap->tables--;
+	pmap_table_pages--;
+	vm_frame_free(table);
+}
+
+bool pmap_init(struct pmap *pmap)
+{
+	struct vm_page *root = table_alloc(pmap, 0);
+
+	if (!root)
+		return false;
+	pmap->root = vm_page_address(root);
+	/* The upper half is the kernel's, and the same in every process. */
+	memcpy(phys_to_virt(pmap->root + PAGE_SIZE / 2), phys_to_virt(kernel_root + PAGE_SIZE / 2),
+	       PAGE_SIZE / 2);
+	return true;
+}
+
+void pmap_destroy(struct pmap *pmap)
+{
+	if (pmap == loaded)
+		pmap_activate(NULL);
+	pmap_remove(pmap, 0, USER_END);
+	table_free(vm_page_at(pmap->root));
+	ASSERT(pmap->tables == 0);
+}
+
+/* lab pagetables: begin */
+/* Descend towards `address` as far as there are tables. Returns the last entry and its level. */
+static pte_t *descend(const struct pmap *pmap, vaddr_t address, int *level)
+{
+	pte_t *table = phys_to_virt(pmap->root);
+
+	for (*level = TABLE_LEVELS - 1;; --*level) {
+		pte_t *entry = &table[pte_index(address, *level)];
+
+		if (*level == 0 || !(*entry & PTE_P))
+			return entry;
+		table = pte_table(*entry);
+	}
+}
+/* lab pagetables: end */
+
+pte_t *pmap_walk(const struct pmap *pmap, vaddr_t address)
+{
+	int level;
+	pte_t *entry = descend(pmap, address, &level);
+
+	return level == 0 ? entry : NULL;
+}
+
+/* Free the empty tables on the way to `address`, from the bottom up. */
+static void prune(struct pmap *pmap, vaddr_t address)
+{
+	pte_t *path[TABLE_LEVELS];
+	pte_t *table = phys_to_virt(pmap->root);
+	int level = TABLE_LEVELS - 1;
+
+	for (; level > 0 && table[pte_index(address, level)] & PTE_P; level--) {
+		path[level] = &table[pte_index(address, level)];
+		table = pte_table(*path[level]);
+	}
+	for (level++; level < TABLE_LEVELS && !pte_page(*path[level])->table.entries; level++) {
+		struct vm_page *empty = pte_page(*path[level]);
+
+		*path[level] = 0;
+		vm_page_of(path[level])->table.entries--;
+		if (pmap == loaded)
+			cpu_invlpg(address); /* the CPU caches the upper levels too */
+		table_free(empty);
+	}
+}
+
+/* lab pagetables: begin */
+/* The level-0 entry for `address`, with any missing tables made. NULL without memory. */
+static pte_t *walk_and_build(struct pmap *pmap, vaddr_t address)
+{
+	for (;;) {
+		int level;
+		pte_t *entry = descend(pmap, address, &level);
+
+		if (level == 0)
+			return entry;
+
+		struct vm_page *table = table_alloc(pmap, ROUND_DOWN(address, pte_span(level)));
+
+		if (!table) {
+			prune(pmap, address);
+			return NULL;
+		}
+		/* Rights are decided at level 0 alone. */
+		*entry = vm_page_address(table) | PTE_P | PTE_RW | PTE_US | PTE_A;
+		vm_page_of(entry)->table.entries++;
+	}
+}
+
+static pte_t protection_bits(unsigned protection)
+{
+	return PTE_P | PTE_US | (protection & VM_WRITE ? PTE_RW : 0) |
+	       (protection & VM_EXECUTE ? 0 : PTE_XD);
+}
+/* lab pagetables: end */
+
+static void set_locked(pte_t *pte, bool locked)
+{
+	if (locked == !!(*pte & PTE_LOCKED))
+		return;
+	*pte ^= PTE_LOCKED;
+	if (locked) {
+		pte_pmap(pte)->locked++;
+		vm_page_wire(pte_page(*pte));
+	} else {
+		pte_pmap(pte)->locked--;
+		vm_page_unwire(pte_page(*pte));
+	}
+}
+
+/* lab pagetables: begin */
+/* Empty an entry, but leave its table. */
+static void unmap(pte_t *pte)
+{
+	if (!(*pte & PTE_DEVICE)) {
+		struct vm_page *page = pte_page(*pte);
+
+		set_locked(pte, false);
+		page->referenced |= !!(*pte & PTE_A);
+		if (*pte & PTE_D)
+			vm_page_dirty(page);
+		rmap_remove(page, pte);
+		pte_pmap(pte)->resident--;
+	}
+	*pte = 0;
+	vm_page_of(pte)->table.entries--;
+	tlb_invalidate(pte);
+}
+/* lab pagetables: end */
+
+void pmap_clear(pte_t *pte)
+{
+	unmap(pte);
+	if (!vm_page_of(pte)->table.entries)
+		prune(pte_pmap(pte), pte_address(pte));
+}
+
+bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsigned protection,
+		bool locked)
+{
+	pte_t *pte = walk_and_build(pmap, address);
+
+	if (!pte)
+		return false;
+	VM_ASSERT_PAGE(page, page->valid && page->queue != VM_QUEUE_CACHE);
+	if (*pte && pte_page(*pte) == page) {
+		*pte = (*pte & (PTE_ADDRESS | PTE_A | PTE_D | PTE_LOCKED)) |
+		       protection_bits(protection);
+		tlb_invalidate(pte);
+	} else {
+		if (*pte)
+			unmap(pte);
+		if (!rmap_add(page, pte)) {
+			prune(pmap, address);
+			return false;
+		}
+		*pte = vm_page_address(page) | protection_bits(protection);
+		vm_page_of(pte)->table.entries++;
+		pmap->resident++;
+	}
+	if (locked && page->wire_count < UINT16_MAX)
+		set_locked(pte, true);
+	return true;
+}
+
+bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned protection)
+{
+	pte_t *pte = walk_and_build(pmap, address);
+
+	if (!pte)
+		return false;
+	if (*pte)
+		unmap(pte);
+	*pte = frame << PAGE_SHIFT | protection_bits(protection) | PTE_PCD | PTE_DEVICE;
+	vm_page_of(pte)->table.entries++;
+	return true;
+}
+
+unsigned pmap_lookup(const struct pmap *pmap, vaddr_t address, pfn_t *frame)
+{
+	const pte_t *pte = pmap_walk(pmap, address);
+
+	if (!pte || !*pte)
+		return 0;
+	if (frame)
+		*frame = (*pte & PTE_ADDRESS) >> PAGE_SHIFT;
+	return VM_READ | (*pte & PTE_RW ? VM_WRITE : 0) | (*pte & PTE_XD ? 0 : VM_EXECUTE);
+}
+
+/* The first present level-0 entry in [*address, end), moving *address to it, or NULL. */
+static pte_t *next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
+{
+	while (*address < end) {
+		int level;
+		pte_t *entry = descend(pmap, *address, &level);
+
+		if (*entry)
+			return entry;
+		do
+			*address = (*address | (pte_span(level) - 1)) + 1;
+		while (*address < end && pte_index(*address, level) && !*++entry);
+	}
+	return NULL;
+}
+
+/* Apply `change` to each mapping in [start, end), with at most one flush of the whole TLB. */
+static void change_range(struct pmap *pmap, vaddr_t start, vaddr_t end,
+			 void (*change)(pte_t *pte, pte_t allowed), pte_t allowed)
+{
+	in_batch = true;
+	batch_size = 0;
+	for (pte_t *pte; (pte = next_pte(pmap, &start, end)); start += PAGE_SIZE)
+		change(pte, allowed);
+	in_batch = false;
+	if (batch_size > INVLPG_MOST)
+		tlb_flush();
+}
+
+/* Remove a mapping, unless it has one of the bits `keep`. */
+static void remove_one(pte_t *pte, pte_t keep)
+{
+	if (!(*pte & keep))
+		pmap_clear(pte);
+}
+
+/* The dirty bit may stay: whoever next wants to know will find it. */
+static void restrict_one(pte_t *pte, pte_t allowed)
+{
+	pte_t restricted = (*pte & (~PTE_RW | allowed)) | (allowed & PTE_XD);
+
+	if (restricted != *pte) {
+		*pte = restricted;
+		tlb_invalidate(pte);
+	}
+}
+
+static void unlock_one(pte_t *pte, pte_t unused)
+{
+	(void)unused;
+	set_locked(pte, false);
+}
+
+void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
+{
+	change_range(pmap, start, end, remove_one, 0);
+}
+
+void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection)
+{
+	if (protection)
+		change_range(pmap, start, end, restrict_one, protection_bits(protection));
+	else
+		pmap_remove(pmap, start, end);
+}
+
+void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end)
+{
+	change_range(pmap, start, end, unlock_one, 0);
+}
+
+void pmap_drop(struct pmap *pmap)
+{
+	size_t before = pmap->tables;
+
+	change_range(pmap, 0, USER_END, remove_one, PTE_LOCKED);
+	VM_COUNT_BY(page_tables_dropped, before - pmap->tables);
+}
+
+struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address)
+{
+	for (pte_t *pte; (pte = next_pte(pmap, address, USER_END)); *address += PAGE_SIZE)
+		if (!(*pte & PTE_DEVICE))
+			return pte_page(*pte);
+	return NULL;
+}

@@ -1,0 +1,42 @@
+/* The reverse map: from a frame to the PTEs that map it. It is what lets kpageout work
+ * through physical memory, and never through address spaces. Nothing here sleeps. */
+#ifndef MM_PAGE_RMAP_H
+#define MM_PAGE_RMAP_H
+
+#include "mm/page/page.h"
+
+/* Most pages have one mapping, kept in the page's record. The others form a chain. */
+struct rmap_link {
+	pte_t *pte;
+	struct rmap_link *next;
+};
+
+/* Declares `struct rmap_link link` and visits each mapping as `link.pte`. */
+#define rmap_for_each(link, page)                                                \
+	for (struct rmap_link link = {(page)->pte, (page)->more_ptes}; link.pte; \
+	     link = link.next ? *link.next : (struct rmap_link){0})
+
+static inline bool rmap_is_mapped(const struct vm_page *page)
+{
+	return page->pte != NULL;
+}
+
+static inline bool rmap_is_shared(const struct vm_page *page)
+{
+	return page->more_ptes != NULL;
+}
+
+/* For pmap.c. Adding fails without memory. */
+bool rmap_add(struct vm_page *page, pte_t *pte);
+void rmap_remove(struct vm_page *page, const pte_t *pte);
+
+/* Has the page been used, through any mapping, since the last call? */
+bool rmap_test_and_clear_accessed(struct vm_page *page);
+/* Move the PTEs' dirty bits into page->dirty, and return that. */
+bool rmap_collect_dirty(struct vm_page *page);
+/* Make the next write through any mapping fault. */
+void rmap_write_protect(struct vm_page *page);
+/* Unmap the page everywhere, keeping what the accessed and dirty bits say. */
+void rmap_remove_all(struct vm_page *page);
+
+#endif

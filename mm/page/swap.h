@@ -1,0 +1,29 @@
+/* Swap space: slots of one page, numbered across all the swap disks in stripes, so that
+ * a run of slots is one contiguous piece on each disk. Only vm_swap_init() sleeps. */
+#ifndef MM_PAGE_SWAP_H
+#define MM_PAGE_SWAP_H
+
+#include "mm/page/page.h"
+
+void vm_swap_init(void);
+
+static inline size_t vm_swap_free_slots(void)
+{
+	return vm_swap_total - vm_swap_used;
+}
+
+/* Allocate a run of up to `wanted` slots, starting at *first. Returns how many; 0 if swap is full.
+ */
+size_t vm_swap_alloc(size_t wanted, swap_slot_t *first);
+void vm_swap_free(swap_slot_t slot);
+/* Free a resident page's slot. */
+void vm_swap_release(struct vm_page *page);
+/* Take the page's slot out of use for good: it could not be written. */
+void vm_swap_retire(struct vm_page *page);
+
+struct disk *vm_swap_locate(swap_slot_t slot, sector_t *sector);
+
+/* For the checker: flip the slot's bit, and return whether it was in use. */
+bool vm_swap_toggle(swap_slot_t slot);
+
+#endif

@@ -1,0 +1,32 @@
+/* Moving clusters of pages to and from disk. Files and swap share all of it: a page's
+ * record says where on disk it lives, and pages that adjoin there share a command. */
+#ifndef MM_PAGER_IO_H
+#define MM_PAGER_IO_H
+
+#include "mm/page/page.h"
+
+/* Busy pages, in ascending order on disk where they adjoin. Starts zeroed. */
+struct vm_cluster {
+	struct vm_page *first, *last;
+	size_t length;
+};
+
+extern size_t vm_running_reads; /* pages */
+
+/* Both make the page busy. */
+void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page);
+void vm_cluster_prepend(struct vm_cluster *cluster, struct vm_page *page);
+
+/* Start the I/O; each page stops being busy when its own is over. May sleep, but never for
+ * memory. A page that was read waits on the read-ahead queue, or is discarded if that
+ * failed. A page to be written has its disk address, and is clean from this call on. */
+void vm_io_read(const struct vm_cluster *cluster);
+void vm_io_write(const struct vm_cluster *cluster);
+
+/* The running-write limit: so little is queued for writing that reads never wait long. */
+bool vm_io_may_write(void);
+void vm_io_wait_to_write(void);
+/* Sleep until some write has finished. There must be one in flight. */
+void vm_io_wait_for_write(void);
+
+#endif

@@ -1,0 +1,41 @@
+/* Shadow chains: how copy-on-write finds a page, and how the chains are kept short.
+ *
+ * The private object at the top of a chain belongs to one map, and only it is written.
+ * Those behind it are frozen by fork and shared. At the bottom there may be a file. */
+#ifndef MM_PAGER_SHADOW_H
+#define MM_PAGER_SHADOW_H
+
+#include "mm/page/object.h"
+
+/* Where the contents of an offset are. With no entry, `object` is a file that must be
+ * read, or else the contents are zeros. */
+struct vm_location {
+	struct vm_object *object;
+	struct vm_page *page;
+	swap_slot_t slot;
+};
+
+/* Only vm_shadow_shorten() sleeps. `top` may be NULL in the first three. */
+
+struct vm_location vm_shadow_lookup(struct vm_object *top, pgoff_t offset);
+/* Move *offset to the first in [*offset, end) at which any object of the chain has an entry. */
+bool vm_shadow_next(const struct vm_object *top, pgoff_t *offset, pgoff_t end);
+/* The first object in the chain that is not private, or NULL. */
+struct vm_object *vm_shadow_source(struct vm_object *top);
+
+/* Put `shadow` in front of `backing`, which may be NULL, and take a reference to that. */
+void vm_shadow_attach(struct vm_object *shadow, struct vm_object *backing);
+/* Give `top` its own dirty version of a page from further down. NULL without memory.
+ * The caller replaces the map's mapping of the original. */
+struct vm_page *vm_shadow_copy_up(struct vm_object *top, struct vm_page *original);
+/* Make [first, end), which is not mapped, read as if never written. False, with part
+ * of it done, without memory. */
+bool vm_shadow_erase(struct vm_object *top, pgoff_t first, pgoff_t end);
+
+/* If a single shadow is all that refers to `object`, merge the object into it. */
+void vm_shadow_collapse(struct vm_object *object);
+/* Before a fork adds a link: take what links can be spared out of the chain. */
+void vm_shadow_shorten(struct vm_object *top);
+unsigned vm_shadow_depth(const struct vm_object *top);
+
+#endif

@@ -1,0 +1,30 @@
+/* Writing dirty file pages for reasons other than a shortage of memory: because a program
+ * asks, because they are old, or because there are too many. */
+#ifndef MM_PAGER_WRITEBACK_H
+#define MM_PAGER_WRITEBACK_H
+
+#include "mm/page/object.h"
+
+/* The update thread: writes what has been dirty for update_seconds. */
+_Noreturn void vm_update_thread(void *unused);
+
+/* Neither of these sleeps. */
+
+/* The file is about to differ from the disk. */
+void vm_writeback_note_change(struct vm_object *object);
+/* One of its pages has become dirty (1) or clean (-1). */
+void vm_writeback_count(const struct vm_page *page, int change);
+
+/* These may. */
+
+/* Start writing the dirty pages of [first, end). */
+void vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end);
+/* write() has put `length` bytes at `position`: if that completes a cluster, start it. */
+void vm_write_behind(struct vm_object *object, uint64_t position, size_t length);
+/* Before dirtying a page: if too many are dirty, count that, and wait while some are written.
+ * -EIO if they cannot be. */
+int vm_writeback_throttle(uint64_t *counter);
+/* Before freeing an object: wait for those who flush all files to move on from it. */
+void vm_writeback_wait_for_flushers(struct vm_object *object);
+
+#endif

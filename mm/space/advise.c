@@ -1,0 +1,239 @@
+/* madvise and fadvise: what a program knows, and the VM could only guess. */
+#include "kernel/base/thread.h"
+#include "lib/errno.h"
+#include "mm/daemon/pageout.h"
+#include "mm/page/frame.h"
+#include "mm/page/pmap.h"
+#include "mm/page/rmap.h"
+#include "mm/page/swap.h"
+#include "mm/pager/file_cache.h"
+#include "mm/pager/shadow.h"
+#include "mm/pager/writeback.h"
+#include "mm/space/fault.h"
+#include "mm/space/range.h"
+
+/* The first five have the same numbers and meanings in fadvise. */
+enum advice {
+	MADV_NORMAL,
+	MADV_RANDOM,
+	MADV_SEQUENTIAL,
+	MADV_WILLNEED,
+	MADV_DONTNEED,
+	FADV_NOREUSE,
+	MADV_FREE = 8,
+	MADV_DONTFORK = 10,
+	MADV_DOFORK,
+	MADV_MERGEABLE, /* from here to MADV_DODUMP, hints about things that we lack */
+	MADV_DODUMP = 17,
+	MADV_COLD = 20,
+	MADV_PAGEOUT,
+	MADV_POPULATE_READ,
+	MADV_POPULATE_WRITE,
+};
+
+#define PAGEOUT_TRIES 16 /* for one page that others keep using */
+
+/* The part of one range that advice applies to. */
+struct span {
+	struct vm_map *map;
+	struct vm_range *range;
+	vaddr_t start, end;
+	pgoff_t first, last; /* `last` is one past */
+};
+
+static int change_flags(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned clear,
+			unsigned set)
+{
+	if (vm_ranges_isolate(map, start, end))
+		return -EAGAIN;
+	vm_range_for_each(range, map, start, end)
+		range->flags = (range->flags & ~clear) | set;
+	vm_ranges_merge(map, start, end);
+	return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
+}
+
+/* The first resident page that `top` shows in [*offset, end), moving *offset to it. */
+static struct vm_page *next_resident(struct vm_object *top, pgoff_t *offset, pgoff_t end)
+{
+	for (; vm_shadow_next(top, offset, end); ++*offset) {
+		struct vm_page *page = vm_shadow_lookup(top, *offset).page;
+
+		if (page)
+			return page;
+	}
+	return NULL;
+}
+
+static int throw_away(const struct span *span)
+{
+	struct vm_object *object = span->range->object;
+
+	pmap_remove(&span->map->pmap, span->start, span->end);
+	while (vm_object_is_private(object) && !vm_shadow_erase(object, span->first, span->last))
+		if (!vm_memory_retry(0))
+			return -EAGAIN;
+	return 0;
+}
+
+/* A clean anonymous page with no swap slot is dropped when its turn comes, and reads as
+ * zeros afterwards. A write before then dirties it, and so takes the advice back. */
+static int free_lazily(const struct span *span)
+{
+	struct vm_object *top = span->range->object;
+
+	if (vm_range_source(span->range))
+		return -EINVAL;
+	for (pgoff_t offset = span->first; vm_shadow_next(top, &offset, span->last); offset++) {
+		struct vm_page *page = vm_object_page(top, offset);
+
+		if (page && !page->busy) {
+			rmap_collect_dirty(page);
+			vm_page_clean(page);
+			if (page->slot)
+				vm_swap_release(page);
+			rmap_test_and_clear_accessed(page);
+			if (page->queue != VM_QUEUE_CACHE)
+				vm_page_depress(page);
+		} else {
+			vaddr_t address = vm_range_address(span->range, offset);
+
+			pmap_remove(&span->map->pmap, address, address + PAGE_SIZE);
+			vm_shadow_erase(top, offset, offset + 1);
+		}
+	}
+	return 0;
+}
+
+static void make_cold(struct vm_object *top, pgoff_t first, pgoff_t end)
+{
+	for (struct vm_page *page; (page = next_resident(top, &first, end)); first++) {
+		if (page->queue == VM_QUEUE_ACTIVE || page->queue == VM_QUEUE_AHEAD) {
+			vm_readahead_verdict(page, rmap_test_and_clear_accessed(page));
+			vm_page_depress(page);
+		}
+	}
+}
+
+/* All are made cold first, so that each write finds its neighbours ready to go along. */
+static void page_out(struct vm_object *top, pgoff_t first, pgoff_t end)
+{
+	unsigned tries = 0;
+
+	make_cold(top, first, end);
+	for (struct vm_page *page;
+	     !current_thread->killed && (page = next_resident(top, &first, end));) {
+		if (vm_pageout_now(page) || ++tries == PAGEOUT_TRIES) {
+			first++;
+			tries = 0;
+		}
+	}
+}
+
+static int prefault(const struct span *span, unsigned access)
+{
+	for (vaddr_t at = span->start; at < span->end; at += PAGE_SIZE) {
+		thread_preempt_point();
+
+		enum vm_fault_result result = current_thread->killed
+						      ? VM_FAULT_NO_MEMORY
+						      : vm_fault(span->map, at, access);
+
+		if (result != VM_FAULT_OK)
+			return result == VM_FAULT_PROTECTION  ? -EINVAL
+			       : result == VM_FAULT_NO_MEMORY ? -ENOMEM
+							      : -EFAULT;
+	}
+	return 0;
+}
+
+static int advise_span(const struct span *span, enum advice advice)
+{
+	struct vm_object *top = span->range->object;
+
+	if (advice == MADV_POPULATE_READ || advice == MADV_POPULATE_WRITE)
+		return prefault(span, advice == MADV_POPULATE_READ ? VM_READ : VM_WRITE);
+	if (advice == MADV_WILLNEED) {
+		vm_readahead_advised(top, span->first, span->last);
+		return 0;
+	}
+	if (span->range->flags & VM_RANGE_LOCKED || (top && top->type == VM_OBJECT_DEVICE))
+		return -EINVAL;
+	if (advice == MADV_DONTNEED)
+		return throw_away(span);
+	if (advice == MADV_FREE)
+		return free_lazily(span);
+	(advice == MADV_COLD ? make_cold : page_out)(top, span->first, span->last);
+	return 0;
+}
+
+/* As in Linux, a hole is an error only once the rest has been dealt with. */
+static int advise_ranges(struct vm_map *map, vaddr_t start, vaddr_t end, enum advice advice)
+{
+	vm_range_for_each(range, map, start, end) {
+		struct span span = {.map = map,
+				    .range = range,
+				    .start = MAX(start, range->start),
+				    .end = MIN(end, range->end)};
+
+		span.first = vm_range_offset(range, span.start);
+		span.last = vm_range_offset(range, span.end);
+
+		int error = advise_span(&span, advice);
+
+		if (error)
+			return error;
+	}
+	return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
+}
+
+int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice)
+{
+	const unsigned pattern = VM_RANGE_RANDOM | VM_RANGE_SEQUENTIAL;
+	bool on_pages = advice == MADV_WILLNEED || advice == MADV_DONTNEED || advice == MADV_FREE ||
+			(advice >= MADV_COLD && advice <= MADV_POPULATE_WRITE);
+	bool on_ranges = (advice >= MADV_NORMAL && advice <= MADV_SEQUENTIAL) ||
+			 (advice >= MADV_DONTFORK && advice <= MADV_DODUMP);
+
+	if (!on_pages && !on_ranges)
+		return -EINVAL;
+	if (start == end)
+		return 0;
+	if (on_pages)
+		return advise_ranges(map, start, end, advice);
+	switch (advice) {
+	case MADV_NORMAL:
+		return change_flags(map, start, end, pattern, 0);
+	case MADV_RANDOM:
+		return change_flags(map, start, end, pattern, VM_RANGE_RANDOM);
+	case MADV_SEQUENTIAL:
+		return change_flags(map, start, end, pattern, VM_RANGE_SEQUENTIAL);
+	case MADV_DONTFORK:
+		return change_flags(map, start, end, 0, VM_RANGE_DONT_FORK);
+	case MADV_DOFORK:
+		return change_flags(map, start, end, VM_RANGE_DONT_FORK, 0);
+	default:
+		return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
+	}
+}
+
+/* Start writing the dirty pages, and drop those that are clean and not in use. */
+static void drop_cached(struct vm_object *object, pgoff_t first, pgoff_t end)
+{
+	vm_writeback_start(object, first, end);
+	for (struct vm_page *page; (page = vm_object_next_page(object, &first, end)); first++)
+		if (!page->dirty && !page->busy && !rmap_is_mapped(page))
+			vm_pageout_now(page);
+}
+
+int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int advice)
+{
+	if (advice == MADV_WILLNEED)
+		vm_readahead_advised(object, first, end);
+	else if (advice == MADV_DONTNEED)
+		drop_cached(object, first, end);
+	else if (advice >= MADV_NORMAL && advice <= MADV_SEQUENTIAL)
+		object->file->advice = (enum vm_pattern)advice;
+	else if (advice != FADV_NOREUSE)
+		return -EINVAL;
+	return 0;
+}

@@ -1,0 +1,148 @@
+/* Maps: address spaces, each a tree of ranges, each range a window on an object.
+ *
+ * Only the process that runs in a map changes it, so a range stays put while its owner
+ * sleeps; anyone else must look it up again. Addresses and lengths are whole pages within
+ * [0, USER_END]: the system calls check that. Calls return 0 or Linux's errno, negated,
+ * and may sleep. */
+#ifndef MM_SPACE_MAP_H
+#define MM_SPACE_MAP_H
+
+#include "lib/tree.h"
+#include "mm/page/object.h"
+
+/* Protections and accesses, with the values of PROT_READ, PROT_WRITE and PROT_EXEC. */
+#define VM_READ 1U
+#define VM_WRITE 2U
+#define VM_EXECUTE 4U
+
+#define VM_MAX_RANGES 65530 /* in one map, as in Linux */
+#define VM_STACK_LIMIT (8 * MIB)
+#define VM_MMAP_TOP 0x7fffc0000000UL /* mappings are placed downwards from here */
+
+enum vm_range_flag {
+	VM_RANGE_SHARED = 1 << 0,      /* writes go to the object; otherwise to a private copy */
+	VM_RANGE_NEVER_WRITE = 1 << 1, /* mprotect may not add VM_WRITE */
+	VM_RANGE_STACK = 1 << 2,       /* grows downwards */
+	VM_RANGE_LOCKED = 1 << 3,
+	VM_RANGE_RANDOM = 1 << 4,
+	VM_RANGE_SEQUENTIAL = 1 << 5,
+	VM_RANGE_DONT_FORK = 1 << 6,
+};
+
+struct vm_range {
+	struct tree_node node;
+	vaddr_t start, end;
+	size_t largest_gap;       /* the most free bytes before any range in this subtree */
+	size_t gap;               /* free bytes before this one */
+	struct vm_object *object; /* NULL in anonymous memory that was never touched */
+	pgoff_t offset;           /* in the object, of `start` */
+	uint8_t protection, flags;
+};
+
+/* The hardware's view of a map. */
+struct pmap {
+	paddr_t root;    /* the top-level page table */
+	size_t resident; /* pages mapped */
+	size_t locked;   /* of those, by mlock */
+	size_t tables;
+};
+
+struct vm_map {
+	struct tree ranges;
+	size_t range_count;
+	size_t size; /* bytes in all ranges */
+	struct pmap pmap;
+	unsigned references; /* vfork shares a map */
+	struct list link;    /* on vm_maps */
+	bool lock_future;    /* mlockall(MCL_FUTURE) */
+
+	/* Set by the process code, and inherited by fork. */
+	int pid;                                     /* for messages and traces */
+	uint64_t rss_limit, stack_limit, size_limit; /* RLIMIT_RSS, _STACK and _AS, in bytes */
+
+	uint64_t minor_faults, major_faults;
+	size_t peak_resident;
+	bool has_run; /* so there is a process to kill */
+	bool dying;   /* its memory is about to come back */
+
+	/* The latest run of evenly spaced faults that each made a page. See prefault.c. */
+	vaddr_t made_last;
+	int64_t made_stride;
+	unsigned made_run;
+
+	/* Load control. */
+	bool ran;      /* since the last look */
+	bool faulting; /* now: so, to anyone else, it is waiting for a page */
+	bool swapped_out;
+	bool held;
+	unsigned idle_looks;
+	uint64_t turn_started;
+	vaddr_t trim_cursor;
+	size_t working_set; /* pages resident when it was held */
+};
+
+/* An empty map with one reference, or NULL. */
+struct vm_map *vm_map_create(void);
+/* A copy-on-write copy of the current process's map, or NULL. */
+struct vm_map *vm_map_fork(struct vm_map *parent);
+/* Drop a reference. The caller's thread must no longer name the map as its own. */
+void vm_map_release(struct vm_map *map);
+/* Run in `map` from now on. Cheap if it is already loaded. Never sleeps. */
+void vm_map_activate(struct vm_map *map);
+
+enum vm_placement {
+	VM_PLACE_ANYWHERE, /* `address` is a hint, or 0 */
+	VM_PLACE_REPLACE,  /* MAP_FIXED */
+	VM_PLACE_EXACT,    /* MAP_FIXED_NOREPLACE: -EEXIST if anything is there */
+};
+
+struct vm_mapping {
+	vaddr_t address;
+	size_t length;
+	enum vm_placement placement;
+	unsigned protection;
+	unsigned flags; /* enum vm_range_flag */
+	struct vm_object
+		*object; /* NULL for private zero-fill; the range takes its own reference */
+	pgoff_t offset;
+	bool populate;
+};
+
+/* mmap(): the address, or an error. */
+long vm_map_insert(struct vm_map *map, const struct vm_mapping *mapping);
+int vm_map_remove(struct vm_map *map, vaddr_t start, vaddr_t end);
+int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned protection);
+/* mremap(), with Linux's flags: the new address, or an error. */
+long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_length,
+		  unsigned flags, vaddr_t target);
+/* madvise(), with Linux's advice values. */
+int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice);
+/* mlock(); unless `populate`, pages are locked as they are touched (MLOCK_ONFAULT). */
+int vm_map_lock(struct vm_map *map, vaddr_t start, vaddr_t end, bool populate);
+int vm_map_unlock(struct vm_map *map, vaddr_t start, vaddr_t end);
+
+/* Looking, for /proc, mincore, msync and shmdt. None of these sleeps. */
+
+/* The first range that ends above `address`, or NULL. */
+struct vm_range *vm_map_find(const struct vm_map *map, vaddr_t address);
+struct vm_range *vm_range_next(const struct vm_range *range);
+#define vm_map_for_each(range, map) \
+	for (struct vm_range *range = vm_map_find(map, 0); range; range = vm_range_next(range))
+/* The file, shared or device object that a range shows, or NULL for private zero-fill. */
+struct vm_object *vm_range_source(const struct vm_range *range);
+
+struct vm_address_state {
+	bool resident; /* the contents are in memory */
+	bool mapped;   /* and in the page table */
+	bool swapped;
+	bool shared;        /* a file's page, or shared anonymous memory */
+	pfn_t frame;        /* if mapped */
+	uint32_t swap_slot; /* if swapped */
+};
+
+/* False if no range holds `address`. */
+bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *state);
+/* How many of the map's private pages are only in swap. */
+size_t vm_map_swapped(const struct vm_map *map);
+
+#endif

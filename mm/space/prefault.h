@@ -1,0 +1,29 @@
+/* Mapping pages before they are asked for, to save their faults. No I/O, no sleep. */
+#ifndef MM_SPACE_PREFAULT_H
+#define MM_SPACE_PREFAULT_H
+
+#include "mm/page/page.h"
+#include "mm/space/map.h"
+
+/* What a PTE for this page may allow. Writes must fault if they have to make a copy, or
+ * if they would dirty a file's page: that needs disk blocks, and is counted. */
+static inline unsigned vm_mapping_protection(const struct vm_range *range,
+					     const struct vm_page *page)
+{
+	bool direct = page->file ? range->flags & VM_RANGE_SHARED && page->write_ready
+				 : page->object == range->object;
+
+	return VM_READ | (range->protection & (direct ? ~0U : ~VM_WRITE));
+}
+
+/* Map the neighbours of a page that has just been faulted in. */
+void vm_prefault_around(struct vm_map *map, const struct vm_range *range, vaddr_t address,
+			bool in_stream);
+/* A write at `address` has had a page zeroed or copied for it: if that keeps happening at a
+ * steady stride, make and map the next few as well. */
+void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_t address,
+			bool copied);
+/* Map the start of a file that has just been mapped, by mmap or exec. */
+void vm_prefault_new_range(struct vm_map *map, const struct vm_range *range);
+
+#endif

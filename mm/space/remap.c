@@ -1,0 +1,130 @@
+/* mremap. Moving memory moves only ranges: the objects stay as they are, and the page
+ * tables are rebuilt by faults. */
+#include "lib/errno.h"
+#include "mm/page/pmap.h"
+#include "mm/space/range.h"
+
+#define MREMAP_MAYMOVE 1U
+#define MREMAP_FIXED 2U
+
+/* Linux allows one mapping only. What it would keep as one may be several ranges here. */
+static bool is_one_mapping(const struct vm_map *map, vaddr_t start, vaddr_t end)
+{
+	const struct vm_range *first = vm_range_at(map, start);
+
+	if (!vm_ranges_cover(map, start, end))
+		return false;
+	vm_range_for_each(range, map, start, end) {
+		if (range->protection != first->protection || range->flags != first->flags ||
+		    vm_range_source(range) != vm_range_source(first))
+			return false;
+		if (vm_range_source(range) && range->offset != vm_range_offset(first, range->start))
+			return false;
+	}
+	return true;
+}
+
+/* The mapping that would carry on from `address`, in or at the end of `range`. */
+static struct vm_mapping continuation(const struct vm_range *range, vaddr_t address, size_t length)
+{
+	return (struct vm_mapping){
+		.address = address,
+		.length = length,
+		.placement = VM_PLACE_EXACT,
+		.protection = range->protection,
+		.flags = range->flags,
+		.object = vm_range_source(range),
+		.offset = vm_range_offset(range, address),
+	};
+}
+
+/* Move isolated ranges to free addresses. */
+static void move_ranges(struct vm_map *map, vaddr_t start, vaddr_t end, vaddr_t target)
+{
+	pmap_remove(&map->pmap, start, end);
+	for (struct vm_range *range; (range = vm_map_find(map, start)) && range->start < end;) {
+		vm_range_unlink(map, range);
+		range->end += target - start;
+		range->start += target - start;
+		if (range->object)
+			range->object->moved = true;
+		else
+			range->offset = range->start / PAGE_SIZE;
+		vm_range_link(map, range);
+	}
+}
+
+/* The new tail is mapped first, so that a failure leaves the old mapping whole. */
+static long move(struct vm_map *map, vaddr_t start, size_t length, size_t new_length,
+		 vaddr_t target)
+{
+	struct vm_mapping tail = continuation(vm_range_at(map, length ? start + length - 1 : start),
+					      start + length, new_length - length);
+
+	tail.address = target + length;
+
+	long result = tail.length ? vm_map_insert(map, &tail) : 0;
+
+	if (result < 0)
+		return result;
+	if (length && vm_ranges_isolate(map, start, start + length)) {
+		vm_map_remove(map, tail.address, tail.address + tail.length);
+		return -ENOMEM;
+	}
+	if (length)
+		move_ranges(map, start, start + length, target);
+	vm_ranges_merge(map, target, target + new_length);
+	if (tail.flags & VM_RANGE_LOCKED)
+		vm_map_populate(map, target, target + length);
+	return (long)target;
+}
+
+static int check_arguments(vaddr_t start, size_t length, size_t new_length, unsigned flags,
+			   vaddr_t target)
+{
+	if (flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED) || flags == MREMAP_FIXED || !new_length)
+		return -EINVAL;
+	if (!(flags & MREMAP_FIXED))
+		return 0;
+	if (target % PAGE_SIZE || target > USER_END || new_length > USER_END - target)
+		return -EINVAL;
+	if (target < start + length && start < target + new_length)
+		return -EINVAL;
+	return target < USER_START ? -EPERM : 0;
+}
+
+long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_length,
+		  unsigned flags, vaddr_t target)
+{
+	int error = check_arguments(start, length, new_length, flags, target);
+	size_t kept = MIN(length, new_length);
+	bool must_move = flags & MREMAP_FIXED;
+
+	if (error)
+		return error;
+	if (!vm_range_at(map, start) ||
+	    ((must_move || new_length > length) && !is_one_mapping(map, start, start + kept)))
+		return -EFAULT;
+	/* A length of 0 asks for a second view, which only shared memory can have. */
+	if (!length && !(vm_range_at(map, start)->flags & VM_RANGE_SHARED))
+		return -EINVAL;
+	if (must_move && (error = vm_map_remove(map, target, target + new_length)))
+		return error;
+	if (kept < length && (error = vm_map_remove(map, start + kept, start + length)))
+		return error;
+	if (must_move)
+		return vm_range_at(map, start) ? move(map, start, kept, new_length, target)
+					       : -EFAULT;
+	if (kept == new_length)
+		return (long)start;
+	if (length && new_length <= USER_END - start &&
+	    vm_ranges_absent(map, start + length, start + new_length)) {
+		struct vm_mapping tail = continuation(vm_range_at(map, start + length - 1),
+						      start + length, new_length - length);
+		long result = vm_map_insert(map, &tail);
+
+		return result < 0 ? result : (long)start;
+	}
+	target = flags & MREMAP_MAYMOVE ? vm_ranges_find_room(map, new_length) : 0;
+	return target ? move(map, start, length, new_length, target) : -ENOMEM;
+}
