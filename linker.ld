@@ -18,6 +18,8 @@ SECTIONS {
 	.text : AT(ADDR(.text) - KERNEL_BASE) {
 		KEEP(*(.multiboot))
 		*(.text .text.*)
+		kernel_entry_start = .; /* a call from here on has a trap frame above it */
+		*(.entry)
 	} :text
 	. = ALIGN(4K);
 	kernel_text_end = .;

@@ -1,14 +1,15 @@
 #include "drivers/console.h"
 #include "drivers/console_devices.h"
 #include "drivers/irq.h"
+#include "kernel/base/panic.h"
 
-bool console_mid_line;
 static void (*input_ready)(void);
 
 void console_init(void)
 {
 	serial_init();
 	vga_init();
+	kprintf_attach(console_write);
 }
 
 void console_write(const char *bytes, size_t length)

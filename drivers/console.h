@@ -7,9 +7,6 @@
 /* Find the devices. Output works from here on; input needs interrupts. */
 void console_init(void);
 
-/* Something has been written since the last newline. */
-extern bool console_mid_line;
-
 /* Write bytes as they are, with no newline translation. Never sleeps. */
 void console_write(const char *bytes, size_t length);
 

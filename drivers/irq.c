@@ -1,6 +1,6 @@
 #include "drivers/irq.h"
 #include "kernel/base/cpu.h"
-#include "kernel/trap.h"
+#include "kernel/base/trap_frame.h"
 
 #define MASTER_COMMAND 0x20
 #define MASTER_DATA 0x21

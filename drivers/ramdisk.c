@@ -29,8 +29,7 @@ static int transfer(const struct disk_request *request)
 	return 0;
 }
 
-/* Callers count on hearing of completion later, so a thread stands in for the interrupt. */
-static void ramdisk_thread(void *unused)
+void ramdisk_thread(void *unused)
 {
 	for (;;) {
 		struct disk_request *request = list_first(&requests, struct disk_request, link);
@@ -52,12 +51,6 @@ static void ramdisk_submit(struct disk_request *request)
 
 void ramdisk_init(paddr_t start, size_t size)
 {
-	struct thread *thread = thread_create("ramdisk", ramdisk_thread, NULL);
-
-	if (!thread)
-		boot_stop("no memory for the RAM disk's thread");
-	thread->urgent = true;
-	thread_start(thread);
 	contents = phys_to_virt(start);
 	ramdisk.sectors = size / SECTOR_SIZE;
 	ramdisk.submit = ramdisk_submit;

@@ -1,4 +1,5 @@
 #include "drivers/timer.h"
+#include "drivers/irq.h"
 #include "kernel/base/clock.h"
 #include "kernel/base/cpu.h"
 
@@ -58,7 +59,7 @@ static struct sample take_sample(void)
 	return best;
 }
 
-uint64_t pit_measure_cpu_hz(void)
+static uint64_t pit_measure_cpu_hz(void)
 {
 	/* Each round lasts 55 ms at most. On a machine too slow to be precise, ask for less. */
 	for (unsigned precision = PRECISION;; precision /= 2) {
@@ -76,7 +77,8 @@ uint64_t pit_measure_cpu_hz(void)
 	}
 }
 
-void pit_interrupt_after(uint64_t ns)
+/* Raise IRQ_TIMER once, in `ns` or in 55 ms, whichever is sooner. Replaces any earlier order. */
+static void pit_interrupt_after(uint64_t ns)
 {
 	pit_load(CLAMP(ns * PIT_HZ / NS_PER_SECOND, 1, UINT16_MAX));
 }
@@ -108,7 +110,8 @@ static uint64_t rtc_read_once(void)
 	       rtc_field(RTC_SECONDS);
 }
 
-uint64_t rtc_read_seconds(void)
+/* Seconds since 1970, taking the calendar to show UTC. */
+static uint64_t rtc_read_seconds(void)
 {
 	uint64_t seconds;
 
@@ -116,4 +119,10 @@ uint64_t rtc_read_seconds(void)
 		seconds = rtc_read_once();
 	while (seconds != rtc_read_once());
 	return seconds;
+}
+
+void timer_init(void)
+{
+	irq_attach(IRQ_TIMER, clock_interrupt, NULL);
+	clock_init(pit_measure_cpu_hz(), rtc_read_seconds(), pit_interrupt_after);
 }

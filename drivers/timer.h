@@ -2,14 +2,7 @@
 #ifndef DRIVERS_TIMER_H
 #define DRIVERS_TIMER_H
 
-#include "lib/types.h"
-
-/* How fast cpu_rdtsc() counts. Takes a few milliseconds, and stops the timer interrupt. */
-uint64_t pit_measure_cpu_hz(void);
-/* Raise IRQ_TIMER once, in `ns` or in 55 ms, whichever is sooner. Replaces any earlier order. */
-void pit_interrupt_after(uint64_t ns);
-
-/* Seconds since 1970, taking the calendar to show UTC. */
-uint64_t rtc_read_seconds(void);
+/* Measure the CPU's clock, read the date and start the kernel's clock. Takes a few milliseconds. */
+void timer_init(void);
 
 #endif

@@ -1,7 +1,8 @@
-/* The ways into and out of the kernel, and from one thread to another.
+/* The ways into and out of the kernel.
  * The .cfi lines tell gdb where registers are, so that its backtraces cross a trap. */
 #include "kernel/base/cpu.h"
-#include "kernel/trap.h"
+#include "kernel/base/function.inc"
+#include "kernel/base/trap_frame.h"
 
 /* struct trap_frame */
 #define FRAME_VECTOR (15 * 8)
@@ -10,20 +11,6 @@
 
 #define TSS_RSP0 4
 #define VECTORS_WITH_ERROR_CODE 0x60227d00 /* bits 8, 10 to 14, 17, 21, 29 and 30 */
-
-	.cfi_sections .debug_frame
-
-.macro FUNCTION name
-	.globl \name
-	.type \name, @function
-\name:
-	.cfi_startproc
-.endm
-
-.macro END name
-	.cfi_endproc
-	.size \name, . - \name
-.endm
 
 .macro PUSH_REGISTERS
 	.irp register, rax, rbx, rcx, rdx, rsi, rdi, rbp, r8, r9, r10, r11, r12, r13, r14, r15
@@ -55,7 +42,7 @@
 trap_stubs:
 
 /* A stub for each vector makes all traps look alike, and lists itself in trap_stubs[]. */
-	.text
+	.section .entry, "ax"
 trap_vectors:
 	.set vector, 0
 	.rept TRAP_VECTORS
@@ -115,33 +102,6 @@ FUNCTION trap_resume
 	mov %rdi, %rsp
 	jmp trap_exit
 END trap_resume
-
-/* void switch_stacks(uint64_t *save_rsp, uint64_t new_rsp): leaves a struct switch_frame on
- * this stack, and returns through the one on the other. */
-FUNCTION switch_stacks
-	.irp register, rbp, rbx, r12, r13, r14, r15
-	push %\register
-	.cfi_adjust_cfa_offset 8
-	.cfi_rel_offset %\register, 0
-	.endr
-	mov %rsp, (%rdi)
-	mov %rsi, %rsp
-	.irp register, r15, r14, r13, r12, rbx, rbp
-	pop %\register
-	.cfi_adjust_cfa_offset -8
-	.cfi_restore %\register
-	.endr
-	ret
-END switch_stacks
-
-/* Where a new thread's first switch_stacks() returns to. */
-FUNCTION thread_entry
-	.cfi_undefined %rip
-	mov %r12, %rdi
-	mov %r13, %rsi
-	call thread_run
-	ud2
-END thread_entry
 
 	.bss
 	.balign 8

@@ -88,7 +88,8 @@ static int open_binary(struct exec *exec)
 		if (result < 0)
 			return result;
 		exec->file = file;
-		result = vm_file_read_kernel(file->inode->object, 0, script->line, SCRIPT_LINE_MAX);
+		result = vm_file_read(file->inode->object, 0, (vaddr_t)script->line,
+				      SCRIPT_LINE_MAX, io_to_kernel);
 		if (result < 0)
 			return result;
 		if (strncmp(script->line, "#!", 2) != 0)
@@ -131,13 +132,6 @@ static int gather_arguments(struct exec *exec, struct string_list argv, struct s
 	return error ? error : arguments_add_list(arguments, envp, 0);
 }
 
-static void run_in(struct vm_map *map)
-{
-	current_thread->map = map;
-	if (map)
-		vm_map_activate(map);
-}
-
 /* The kernel reaches user memory only through the current map, so this visits the new one. */
 static int build_map(struct exec *exec)
 {
@@ -149,12 +143,12 @@ static int build_map(struct exec *exec)
 		return -ENOMEM;
 	exec->map->pid = self->pid;
 	limits_apply_to_map(self, exec->map);
-	run_in(exec->map);
+	current_thread->map = exec->map;
 	error = exec_load(exec->file, &exec->loaded);
 	if (!error)
 		error = exec_build_stack(&exec->arguments, exec->path, &exec->loaded, &exec->rsp);
 	if (error)
-		run_in(self->map);
+		current_thread->map = self->map;
 	return error;
 }
 

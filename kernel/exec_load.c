@@ -4,6 +4,7 @@
 #include "kernel/elf.h"
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
+#include "kernel/fs/io.h"
 #include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
@@ -17,7 +18,7 @@
 
 static int read_object(void *object, uint64_t position, void *to, size_t size)
 {
-	long done = vm_file_read_kernel(object, position, to, size);
+	long done = vm_file_read(object, position, (vaddr_t)to, size, io_to_kernel);
 
 	if (done < 0)
 		return done;

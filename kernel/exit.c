@@ -4,6 +4,7 @@
 #include "kernel/process.h"
 #include "kernel/shm.h"
 #include "kernel/syscall.h"
+#include "kernel/thread_create.h"
 #include "kernel/user.h"
 #include "mm/space/map.h"
 
@@ -163,6 +164,7 @@ void process_exit(int status)
 	self->thread = NULL;
 	current_thread->process = NULL;
 	announce_death(self, status);
+	thread_free_dead();
 	thread_exit();
 }
 

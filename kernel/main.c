@@ -5,10 +5,17 @@
 #include "drivers/console.h"
 #include "drivers/irq.h"
 #include "drivers/ramdisk.h"
+#include "drivers/timer.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
 #include "kernel/process.h"
+#include "kernel/system.h"
+#include "kernel/thread_create.h"
+#include "kernel/trap.h"
+#include "mm/daemon/pageout.h"
+#include "mm/page/frame.h"
+#include "mm/pager/writeback.h"
 
 _Noreturn void kernel_main(paddr_t multiboot_info);
 
@@ -16,35 +23,64 @@ static struct boot_info boot;
 static struct boot_options options;
 static paddr_t bounce_memory;
 
+uint64_t idle_ns;
+
+static void start_thread(const char *name, void (*entry)(void *), bool urgent)
+{
+	struct thread *thread = thread_create(name, entry, NULL);
+
+	if (!thread)
+		boot_stop("no memory for the %s thread", name);
+	thread->urgent = urgent;
+	thread_start(thread);
+}
+
+/* What is left of the boot becomes the idle thread. */
+static _Noreturn void idle(void)
+{
+	for (;;) {
+		uint64_t start = clock_now();
+
+		thread_free_dead();
+		while (!scheduler_has_work()) {
+			if (vm_zero_idle())
+				cpu_take_interrupts();
+			else
+				cpu_await_interrupt();
+		}
+		idle_ns += clock_now() - start;
+		scheduler_switch();
+	}
+}
+
 /* The rest of the boot needs to sleep, so it runs in a thread. */
 static void first_thread(void *unused)
 {
-	if (boot.module.end)
+	if (boot.module.end) {
+		start_thread("ramdisk", ramdisk_thread, true);
 		ramdisk_init(boot.module.start, boot.module.end - boot.module.start);
+	}
 	ata_init(bounce_memory);
 	vm_start();
+	start_thread("kpageout", vm_pageout_thread, true);
+	start_thread("update", vm_update_thread, false);
 	process_run_init(options.argv);
 }
 
 /* Called by boot/entry.S. */
 void kernel_main(paddr_t multiboot_info)
 {
-	cpu_init();
+	trap_init();
 	irq_init();
 	console_init();
 	multiboot_read(multiboot_info, &boot);
 	boot_options_parse(boot.line, boot.line_names_kernel, &options);
 	kinfo("Tidemark\n");
-	clock_init();
+	timer_init();
 
 	if (boot.ram_top > ATA_DMA_LIMIT)
 		bounce_memory = boot_reserve(&boot, ATA_BOUNCE_SIZE);
 	vm_init(boot.ram, boot.ram_count, options.policy);
-
-	struct thread *thread = thread_create("boot", first_thread, NULL);
-
-	if (!thread)
-		boot_stop("no memory for the first thread");
-	thread_start(thread);
-	scheduler_idle();
+	start_thread("boot", first_thread, false);
+	idle();
 }

@@ -2,6 +2,7 @@
 #include "kernel/process.h"
 
 #include "kernel/syscall.h"
+#include "kernel/thread_create.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 #include "mm/stats.h"

@@ -226,7 +226,7 @@ long sys_shmat(int id, vaddr_t address, unsigned flags)
 		mapping.flags |= VM_RANGE_NEVER_WRITE;
 	else
 		mapping.protection |= VM_WRITE;
-	mapping.object = vm_object_hold(segment->object); /* which keeps the segment too */
+	mapping.object = vm_object_reference(segment->object); /* which keeps the segment too */
 	result = vm_map_insert(current_thread->map, &mapping);
 	if (result >= 0) {
 		segment->status.attached_at = seconds_now();
@@ -258,7 +258,7 @@ long sys_shmdt(vaddr_t base)
 
 	if (!piece)
 		return -EINVAL;
-	object = vm_object_hold(piece->object);
+	object = vm_object_reference(piece->object);
 	segment = object->owner;
 	segment->status.detached_at = seconds_now();
 	segment->status.last_user = process_current()->pid;

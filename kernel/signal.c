@@ -4,8 +4,8 @@
 #include "kernel/syscall.h"
 #include "kernel/trap.h"
 #include "mm/page/kmalloc.h"
+#include "mm/pressure.h"
 #include "mm/stats.h"
-#include "mm/vm.h"
 
 #define SYSCALL_INSTRUCTION_SIZE 2
 

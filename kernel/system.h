@@ -19,4 +19,6 @@ struct process;
 char process_state_letter(const struct process *process);
 size_t processes_in_state(char letter);
 
+extern uint64_t idle_ns; /* time the CPU has had no thread to run */
+
 #endif

@@ -6,7 +6,9 @@
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
+#include "kernel/thread_create.h"
 #include "kernel/user.h"
+#include "mm/daemon/load.h"
 #include "mm/space/fault.h"
 
 /* A page fault's error code. */
@@ -18,33 +20,17 @@
 #define CANONICAL_END (1UL << 47)
 
 /* Shared with entry.S. */
+extern const vaddr_t trap_stubs[TRAP_VECTORS];
+extern char syscall_entry[];
 void trap_dispatch(struct trap_frame *frame);
 bool trap_syscall(struct trap_frame *frame);
 _Noreturn void trap_resume(struct trap_frame *frame);
 
 static vaddr_t last_return; /* where the last system call or fault went back to */
 
-const char *trap_name(uint64_t vector)
+void trap_init(void)
 {
-	static const char *const names[] = {
-		[0] = "divide error",
-		[1] = "debug trap",
-		[TRAP_NMI] = "non-maskable interrupt",
-		[TRAP_BREAKPOINT] = "breakpoint",
-		[6] = "invalid instruction",
-		[TRAP_DOUBLE_FAULT] = "double fault",
-		[12] = "stack fault",
-		[TRAP_GENERAL_PROTECTION] = "general protection fault",
-		[TRAP_PAGE_FAULT] = "page fault",
-		[16] = "x87 error",
-		[17] = "alignment check",
-		[TRAP_MACHINE_CHECK] = "machine check",
-		[19] = "SIMD error",
-	};
-
-	if (vector >= TRAP_FIRST_IRQ)
-		return vector == TRAP_SYSCALL ? "system call" : "interrupt";
-	return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "exception";
+	cpu_init(trap_stubs, (vaddr_t)syscall_entry);
 }
 
 static unsigned fault_access(const struct trap_frame *frame)
@@ -87,7 +73,10 @@ static void user_page_fault(struct trap_frame *frame)
 {
 	vaddr_t address = cpu_read_cr2();
 	unsigned access = fault_access(frame);
-	enum vm_fault_result result = vm_fault_from_user(current_thread->map, address, access);
+
+	vm_load_before_fault(current_thread->map);
+
+	enum vm_fault_result result = vm_fault(current_thread->map, address, access);
 
 	if (result != VM_FAULT_OK)
 		process_bad_access(frame, address, access, (int)result);
@@ -103,6 +92,7 @@ static void kernel_page_fault(struct trap_frame *frame)
 		fatal_trap(frame);
 	if (vm_fault(current_thread->map, address, fault_access(frame)) != VM_FAULT_OK)
 		frame->rip = recovery;
+	vm_map_activate(current_thread->map);
 }
 
 static bool is_interrupt(const struct trap_frame *frame)
@@ -118,7 +108,7 @@ static void interrupt(const struct trap_frame *frame)
 	scheduler_leave_interrupt();
 }
 
-/* Give up the CPU if that is due, and deliver signals. */
+/* Give up the CPU if that is due, deliver signals, and load the process's page tables. */
 static void prepare_return(struct trap_frame *frame)
 {
 	for (;;) {
@@ -133,6 +123,8 @@ static void prepare_return(struct trap_frame *frame)
 		frame->error_code = 0;
 		process_exception(frame);
 	}
+	thread_free_dead();
+	vm_map_activate(current_thread->map);
 	last_return = is_interrupt(frame) ? 0 : frame->rip;
 }
 

@@ -5,6 +5,7 @@
 #include "kernel/base/thread.h"
 #include "lib/errno.h"
 #include "lib/string.h"
+#include "mm/space/map.h"
 
 #define CHUNK 256 /* divides the page size, so a chunk never reaches into a further page */
 
@@ -26,9 +27,10 @@ vaddr_t user_fault_recovery(vaddr_t rip)
 /* Under SMAP the kernel can reach user pages only while RFLAGS.AC is set. */
 static int copy(void *to, const void *from, vaddr_t user_address, size_t size)
 {
-	if (!user_range_ok(user_address, size))
+	if (!user_range_ok(user_address, size) || !current_thread->map)
 		return -EFAULT;
 	thread_may_sleep();
+	vm_map_activate(current_thread->map);
 	if (cpu_has_smap)
 		__asm__ volatile("stac" ::: "memory");
 

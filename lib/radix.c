@@ -7,10 +7,19 @@
 static struct radix_node *spares[2 * MAX_HEIGHT];
 static size_t spare_count;
 
+static void *(*node_alloc)(size_t size);
+static void (*node_free)(void *memory);
+
+void radix_use_heap(void *(*alloc)(size_t size), void (*free)(void *memory))
+{
+	node_alloc = alloc;
+	node_free = free;
+}
+
 static bool stock_spares(void)
 {
 	while (spare_count < ARRAY_SIZE(spares)) {
-		struct radix_node *node = radix_node_alloc();
+		struct radix_node *node = node_alloc(sizeof(*node));
 
 		if (!node)
 			return false;
@@ -107,7 +116,7 @@ static bool clear_below(struct radix_node *node, unsigned height, uint64_t index
 	for (unsigned i = 1; i < RADIX_FANOUT; i++)
 		if (node->slots[(number + i) % RADIX_FANOUT])
 			return false;
-	radix_node_free(node);
+	node_free(node);
 	return true;
 }
 
@@ -153,7 +162,7 @@ static void merge_below(struct radix_node *into, struct radix_node *from, unsign
 			merge_below((struct radix_node *)into->slots[i],
 				    (struct radix_node *)from->slots[i], height - 1);
 	}
-	radix_node_free(from);
+	node_free(from);
 }
 
 bool radix_merge(struct radix *into, struct radix *from)

@@ -33,8 +33,7 @@ uintptr_t radix_next(const struct radix *radix, uint64_t *index, uint64_t end);
  * False, with nothing moved, without memory. */
 bool radix_merge(struct radix *into, struct radix *from);
 
-/* Provided by the user of this file: a zeroed node or NULL, without sleeping. */
-struct radix_node *radix_node_alloc(void);
-void radix_node_free(struct radix_node *node);
+/* Call first. `alloc` returns zeroed memory or NULL, and does not sleep. */
+void radix_use_heap(void *(*alloc)(size_t size), void (*free)(void *memory));
 
 #endif

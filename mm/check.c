@@ -1,22 +1,23 @@
 /* The VM's rules, as code. They hold whenever a thread can sleep, so an audit may run at
  * any such point. Each function returns NULL, or what it found broken. */
-#include "mm/check.h"
-
 #include "kernel/base/tunable.h"
+#include "lib/string.h"
 #include "mm/page/frame.h"
 #include "mm/page/pte.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/shadow.h"
+#include "mm/probe.h"
 #include "mm/space/prefault.h"
 #include "mm/space/range.h"
+#include "mm/stats.h"
 #include "mm/vm.h"
 
 /* What the audit has counted, to compare with what the VM believes. */
 struct census {
 	size_t in_state[VM_QUEUE_COUNT];
-	size_t zeroed, owned, dirty_file_pages, reverse_mappings;
+	size_t zeroed, reclaiming, owned, dirty_file_pages, reverse_mappings;
 	size_t resident, objects, mappings, tables;
 };
 
@@ -65,8 +66,6 @@ static const char *check_reverse_map(const struct vm_page *page, struct census *
 	}
 	REQUIRE_PAGE(page, locked == page->wire_count,
 		     "the wire count must equal the number of locked mappings");
-	REQUIRE_PAGE(page, (locked > 0) == (page->queue == VM_QUEUE_WIRED),
-		     "a page is on the wired queue exactly when it is wired");
 	return NULL;
 }
 
@@ -74,39 +73,55 @@ static const char *check_owned_page(const struct vm_page *page, struct census *c
 {
 	REQUIRE_PAGE(page, vm_object_page(page->object, page->offset) == page,
 		     "its object does not have it at that offset");
-	REQUIRE_PAGE(page, page->valid || (page->busy && !page->pte),
-		     "a page with no contents must be busy and unmapped");
-	if (page->queue == VM_QUEUE_CACHE)
-		REQUIRE_PAGE(page, !page->dirty && !page->pte && !page->busy && !page->hold_count,
-			     "a cache page must be clean, unmapped and idle");
-	if (!page->file)
+	if (!vm_page_is_file(page))
 		REQUIRE_PAGE(page, !page->dirty || !page->slot || page->busy,
 			     "a dirty page must not keep its swap slot");
 	census->owned++;
-	census->dirty_file_pages += page->file && page->dirty;
+	census->dirty_file_pages += vm_page_is_file(page) && page->dirty;
 	return check_reverse_map(page, census);
+}
+
+/* Is the page's state one that the table in page.h allows on its queue? */
+static const char *check_state(const struct vm_page *page)
+{
+#define STATE(queue, facts, busy, use) [VM_QUEUE_##queue] = {facts, busy, use},
+	static const struct {
+		const char *facts, *busy, *use;
+	} states[] = {VM_PAGE_STATES(STATE)};
+	static const char *const names[] = {
+		"owned",  "mapped",   "pinned",           "wired", "dirty", "referenced",
+		"failed", "streamed", "on a second trip", "zeroed"};
+	const bool facts[] = {
+		page->object,     page->pte,    page->pin_count, page->wire_count,  page->dirty,
+		page->referenced, page->failed, page->streamed,  page->second_trip, page->zeroed};
+
+	for (size_t i = 0; i < ARRAY_SIZE(facts); i++)
+		REQUIRE(states[page->queue].facts[2 * i] != (facts[i] ? '-' : 'y'),
+			"%s: a %s page must %sbe %s", vm_page_describe(page),
+			vm_queue_names[page->queue], facts[i] ? "not " : "", names[i]);
+	REQUIRE_PAGE(page,
+		     page->busy <= VM_ALLOCATING &&
+			     strchr(states[page->queue].busy, "IFWA"[page->busy]),
+		     "it is busy in a way that its queue does not allow");
+	REQUIRE_PAGE(page,
+		     page->use <= VM_USE_SEEN &&
+			     strchr(states[page->queue].use, "NGPTFS"[page->use]),
+		     "its `use` is one that its queue does not allow");
+	REQUIRE_PAGE(page, page->queue != VM_QUEUE_TRANSIT || page->busy || page->pin_count,
+		     "leaked: on no queue, and neither busy nor pinned");
+	REQUIRE_PAGE(page, !page->pte || (page->use != VM_USE_PROBE && page->use != VM_USE_TRIGGER),
+		     "a probe or a trigger must not be mapped");
+	return NULL;
 }
 
 static const char *check_frame(const struct vm_page *page, struct census *census)
 {
-	REQUIRE_PAGE(page, page->queue < VM_QUEUE_COUNT, "no such state");
+	REQUIRE_PAGE(page, page->queue < VM_QUEUE_COUNT, "no such queue");
+	TRY(check_state(page));
+	REQUIRE_PAGE(page, !page->zeroed || is_all_zeros(page), "a pre-zeroed page must be zero");
 	census->in_state[page->queue]++;
-	if (page->queue == VM_QUEUE_NONE)
-		REQUIRE_PAGE(page, page->busy || page->hold_count,
-			     "leaked: on no queue, and neither busy nor held");
-	if (page->queue == VM_QUEUE_FREE && page->zeroed) {
-		REQUIRE_PAGE(page, is_all_zeros(page), "a pre-zeroed page must be zero");
-		census->zeroed++;
-	}
-	if (page->queue == VM_QUEUE_FREE || page->queue == VM_QUEUE_KERNEL ||
-	    page->queue == VM_QUEUE_ABSENT)
-		REQUIRE_PAGE(page, !page->object,
-			     "a free or kernel frame must not belong to an object");
-	else if (page->queue != VM_QUEUE_NONE)
-		REQUIRE_PAGE(page, page->object,
-			     "a page on a paging queue must belong to an object");
-	REQUIRE_PAGE(page, page->object || !page->pte,
-		     "a frame that belongs to no object must not be mapped");
+	census->zeroed += page->zeroed;
+	census->reclaiming += page->queue == VM_QUEUE_TRANSIT && page->busy == VM_WRITING;
 	return page->object ? check_owned_page(page, census) : NULL;
 }
 
@@ -146,6 +161,7 @@ static const char *check_queues(struct census *census)
 			vm_queue_names[queue], length, census->in_state[queue], listed[queue]);
 	}
 	REQUIRE_COUNT(census->zeroed, vm_zeroed_pages, "pre-zeroed pages");
+	REQUIRE_COUNT(census->reclaiming, vm_reclaiming_pages, "pages being laundered");
 	REQUIRE_COUNT(census->owned, vm_anonymous_pages + vm_file_pages, "pages in objects");
 	REQUIRE_COUNT(census->dirty_file_pages, vm_dirty_file_pages, "dirty file pages");
 	return NULL;
@@ -175,9 +191,9 @@ static const char *check_pte(const struct vm_map *map, const pte_t *pte, struct 
 			     "it has a writable PTE in a read-only range");
 		REQUIRE_PAGE(page,
 			     range->flags & VM_RANGE_SHARED ||
-				     (page->object == range->object && !page->file),
+				     (page->object == range->object && !vm_page_is_file(page)),
 			     "a copy-on-write page must have no writable PTE");
-		REQUIRE_PAGE(page, !page->file || (page->dirty && page->write_ready),
+		REQUIRE_PAGE(page, !vm_page_is_file(page) || page->dirty,
 			     "a clean file page must have no writable PTE");
 	}
 	census->mappings++;
@@ -264,7 +280,8 @@ static size_t toggle_owned_slots(swap_slot_t *bad)
 	vm_entry_t entry;
 
 	for (const struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++) {
-		if ((page->object || page->queue == VM_QUEUE_NONE) && !page->file && page->slot) {
+		if ((page->object || page->queue == VM_QUEUE_TRANSIT) && !vm_page_is_file(page) &&
+		    page->slot) {
 			*bad = vm_swap_toggle(page->slot) ? *bad : page->slot;
 			owners++;
 		}

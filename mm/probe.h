@@ -1,5 +1,6 @@
-/* Page events, for `tidemark run --trace`. Recording never sleeps, never allocates and uses
- * no disk. docs/seeing.md defines the file that it makes. */
+/* Calls that go up the layers, to those who watch them: the trace and the checker. Both know the
+ * whole VM and change nothing in it. They never sleep, never allocate and use no disk.
+ * docs/seeing.md defines the file that `tidemark run --trace` makes of these events. */
 #ifndef MM_PROBE_H
 #define MM_PROBE_H
 
@@ -18,13 +19,6 @@ enum vm_trace_fault {
 	VM_TRACE_PREFAULT, /* mapped with no fault of its own */
 };
 
-/* Set memory aside, if booted with trace=1. Call while vm_boot_alloc() still works. */
-void vm_trace_init(void);
-/* Begin, once the clock runs and before any process does. */
-void vm_trace_start(void);
-/* Send what is left, and mark the trace complete. */
-void vm_trace_stop(void);
-
 extern bool vm_tracing;
 
 #define VM_TRACE(event, ...) (vm_tracing ? vm_trace_##event(__VA_ARGS__) : (void)0)
@@ -40,5 +34,8 @@ void vm_trace_queue(struct vm_page *page);
 void vm_trace_io(const struct disk_request *request);
 /* The page is about to lose its frame. */
 void vm_trace_evict(struct vm_page *page);
+
+/* Audit as often as the tunable check_every asks, and panic at a broken rule. */
+void vm_check_sometimes(void);
 
 #endif

@@ -3,16 +3,18 @@
  *
  * Page events stop at the tunable trace_events. Samples of the counters never do, and they
  * carry totals, not differences, so queue sizes stay true whatever was dropped. */
-#include "mm/probe.h"
+#include "mm/trace.h"
 
 #include "drivers/trace_port.h"
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/string.h"
 #include "mm/page/aging.h"
-#include "mm/page/kernel_map.h"
+#include "mm/page/boot.h"
 #include "mm/page/page.h"
+#include "mm/probe.h"
 #include "mm/space/map.h"
+#include "mm/stats.h"
 
 #define TRACE_VERSION 1
 #define BUFFER_RECORDS 512   /* enough to make the cost of a transfer vanish */
@@ -66,15 +68,6 @@ struct record {
 
 _Static_assert(sizeof(struct record) == 32, "the file format fixes a record's size");
 
-static const char *const queue_names[VM_QUEUE_COUNT] = {
-	[VM_QUEUE_FREE] = "free",         [VM_QUEUE_CACHE] = "cache",
-	[VM_QUEUE_INACTIVE] = "inactive", [VM_QUEUE_LAUNDRY] = "laundry",
-	[VM_QUEUE_STUCK] = "stuck",       [VM_QUEUE_AHEAD] = "ahead",
-	[VM_QUEUE_ACTIVE] = "active",     [VM_QUEUE_WIRED] = "wired",
-	[VM_QUEUE_KERNEL] = "kernel",     [VM_QUEUE_NONE] = "transit",
-	[VM_QUEUE_ABSENT] = "absent",
-};
-
 bool vm_tracing;
 
 static void *port_memory;
@@ -113,7 +106,8 @@ static struct record *record_page(enum record_type type, unsigned detail, struct
 	record->page.frame = vm_page_frame(page);
 	if (page->object) {
 		record->weight = page->policy.weight;
-		record->flags = (page->dirty ? RECORD_DIRTY : 0) | (page->file ? RECORD_FILE : 0);
+		record->flags = (page->dirty ? RECORD_DIRTY : 0) |
+				(vm_page_is_file(page) ? RECORD_FILE : 0);
 		record->page.object = page->object->policy.id;
 		record->page.offset = page->offset;
 	}
@@ -254,7 +248,7 @@ static void record_description(void)
 	snprintf(value, sizeof(value), "%lu", vm_frame_count);
 	record_line("frames", value);
 	for (size_t i = 0; i < VM_QUEUE_COUNT; i++)
-		record_line("queue", queue_names[i]);
+		record_line("queue", vm_queue_names[i]);
 	for (size_t i = 0; i < vm_statistic_count; i++)
 		record_line("statistic", vm_statistics[i].name);
 	for (size_t i = 0; i < tunable_count; i++) {

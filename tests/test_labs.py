@@ -17,7 +17,7 @@ LABS = tree.lab_names()
 ENVIRONMENT = {name: value for name, value in os.environ.items()
                if name not in ("MAKEFLAGS", "MAKELEVEL", "TIDEMARK_BUILD")}
 
-NO_NEIGHBOURS = """(void)limit; vm_pageout_reclaim(victim); vm_cluster_append(cluster, victim);
+NO_NEIGHBOURS = """(void)limit; vm_page_reclaim(victim); vm_cluster_append(cluster, victim);
     VM_COUNT(pages_laundered);"""
 NEWEST_FIRST = "return list_last(&policy_lists[QUEUE], struct policy_page, link);"
 CLEAR_WITHOUT_TLB = """rmap_for_each(link, page) if (*link.pte & PTE_D) {

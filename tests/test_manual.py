@@ -34,14 +34,14 @@ def test_links_and_paths_lead_somewhere(page):
 
 def test_the_reading_order_covers_mm():
     text = (ROOT / "docs/architecture.md").read_text()
-    for source in (ROOT / "mm").glob("*.c"):
+    for source in (ROOT / "mm").rglob("*.c"):
         assert f"`{source.name}`" in text
 
 
 def test_the_life_of_a_page_names_every_function_that_moves_one():
     text = (ROOT / "docs/life-of-a-page.md").read_text()
     movers = set()
-    for source in (ROOT / "mm").glob("*.c"):
+    for source in (ROOT / "mm").rglob("*.c"):
         for name, body in re.findall(r"(\w+)\([^;{}]*\)\n\{\n(.*?)\n\}", source.read_text(), re.S):
             if "vm_queue_move(" in body:
                 movers.add(name)

@@ -3,13 +3,14 @@
 import re
 from pathlib import Path
 
-MM = Path(__file__).resolve().parent.parent / "mm"
+ROOT = Path(__file__).resolve().parent.parent
+TUNABLES, COUNTERS, GAUGES = "kernel/base/tunables.def", "kernel/base/counters.def", "mm/gauges.def"
 
 
 def table(file: str, macro: str, headings: list[str], columns: list[int]) -> str:
     """The chosen arguments of each use of a macro, whose last argument is its help."""
     rows = [headings, ["---"] * len(headings)]
-    source = (MM / file).read_text()
+    source = (ROOT / file).read_text()
     for arguments, text in re.findall(rf'^{macro}\((.*?), "(.*)"\)$', source, re.M):
         name, *rest = arguments.split(", ")
         rows.append([f"`{name}`", *(rest[column] for column in columns), text])
@@ -19,26 +20,27 @@ def table(file: str, macro: str, headings: list[str], columns: list[int]) -> str
 def manual() -> str:
     return f"""# Tunables and counters
 
-`make reference` writes this page from `kernel/base/tunables.def` and `kernel/base/counters.def`.
+`make reference` writes this page from `{TUNABLES}`, `{GAUGES}` and
+`{COUNTERS}`.
 
 ## Tunables
 
 Set one with `name=value` at boot, `--set name=value` in the launcher, or by writing to
 `/proc/sys/vm/name`. A mechanism is off at 0.
 
-{table("tunables.def", "TUNABLE", ["Name", "Default", "Lowest", "Highest", "Meaning"], [0, 1, 2])}
+{table(TUNABLES, "TUNABLE", ["Name", "Default", "Lowest", "Highest", "Meaning"], [0, 1, 2])}
 
 ## Sizes
 
 In `/proc/vmstat`, and in pages unless the row says otherwise.
 
-{table("counters.def", "GAUGE", ["Name", "Meaning"], [])}
+{table(GAUGES, "GAUGE", ["Name", "Meaning"], [])}
 
 ## Counters
 
 In `/proc/vmstat`: events since boot.
 
-{table("counters.def", "COUNTER", ["Name", "Counts"], [])}
+{table(COUNTERS, "COUNTER", ["Name", "Counts"], [])}
 """
 
 

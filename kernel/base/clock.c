@@ -1,8 +1,6 @@
 /* Time is read from the CPU's cycle counter, so it stays right when timer interrupts are late.
  * Each interrupt is ordered singly: for the next tick, or for a timer that is due before it. */
 #include "kernel/base/clock.h"
-#include "drivers/irq.h"
-#include "drivers/timer.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/scheduler.h"
 
@@ -14,6 +12,7 @@ static uint64_t boot_cycles, boot_wall_ns;
 static uint64_t ns_per_cycle; /* times 2^SCALE_SHIFT */
 static uint64_t ticks_charged;
 static uint64_t interrupt_due;
+static void (*interrupt_after)(uint64_t ns);
 static struct timer *timers; /* soonest first */
 
 uint64_t clock_now(void)
@@ -31,7 +30,7 @@ static void order_interrupt(uint64_t deadline)
 	uint64_t now = clock_now();
 
 	interrupt_due = deadline;
-	pit_interrupt_after(MAX(deadline, now) - now + SLACK_NS);
+	interrupt_after(MAX(deadline, now) - now + SLACK_NS);
 }
 
 void timer_start(struct timer *timer, uint64_t deadline, void (*expired)(struct timer *timer))
@@ -60,7 +59,7 @@ void timer_cancel(struct timer *timer)
 	timer->expired = NULL;
 }
 
-static void clock_interrupt(void *unused)
+void clock_interrupt(void *unused)
 {
 	uint64_t now = clock_now(), ticks = now / NS_PER_TICK;
 
@@ -77,11 +76,11 @@ static void clock_interrupt(void *unused)
 	order_interrupt(MIN((ticks + 1) * NS_PER_TICK, timers ? timers->deadline : UINT64_MAX));
 }
 
-void clock_init(void)
+void clock_init(uint64_t cpu_hz, uint64_t wall_seconds, void (*order)(uint64_t ns))
 {
-	ns_per_cycle = (NS_PER_SECOND << SCALE_SHIFT) / pit_measure_cpu_hz();
-	boot_wall_ns = rtc_read_seconds() * NS_PER_SECOND;
+	ns_per_cycle = (NS_PER_SECOND << SCALE_SHIFT) / cpu_hz;
+	boot_wall_ns = wall_seconds * NS_PER_SECOND;
 	boot_cycles = cpu_rdtsc();
-	irq_attach(IRQ_TIMER, clock_interrupt, NULL);
+	interrupt_after = order;
 	order_interrupt(NS_PER_TICK);
 }

@@ -9,8 +9,11 @@
 #define CLOCK_HZ 100 /* ticks a second: the unit of time slices and of CPU time */
 #define NS_PER_TICK (NS_PER_SECOND / CLOCK_HZ)
 
-/* Measure the CPU's clock, read the date and start the timer interrupt. */
-void clock_init(void);
+/* For the timer's driver: start the clock. `order` arranges one call of clock_interrupt(), in at
+ * most `ns`, in place of any arranged before. */
+void clock_init(uint64_t cpu_hz, uint64_t wall_seconds, void (*order)(uint64_t ns));
+void clock_interrupt(void *unused);
+
 /* Nanoseconds since boot. */
 uint64_t clock_now(void);
 /* Nanoseconds since 1970. */

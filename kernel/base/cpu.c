@@ -1,6 +1,6 @@
 /* The tables that the CPU consults on a trap, and the features that we turn on. */
 #include "kernel/base/cpu.h"
-#include "kernel/trap.h"
+#include "kernel/base/trap_frame.h"
 
 #define TSS_SELECTOR 0x40
 
@@ -46,9 +46,6 @@ struct cpuid_result {
 	uint32_t eax, ebx, ecx, edx;
 };
 
-extern const vaddr_t trap_stubs[TRAP_VECTORS];
-extern char syscall_entry[];
-
 bool cpu_has_smap;
 struct task_state cpu_task_state;
 
@@ -77,7 +74,7 @@ static void load_segments(void)
 	__asm__ volatile("lgdt %0; ltr %w1" : : "m"(pointer), "r"(TSS_SELECTOR) : "memory");
 }
 
-static void load_gates(void)
+static void load_gates(const vaddr_t *trap_stubs)
 {
 	struct table_pointer pointer = {sizeof(idt) - 1, idt};
 
@@ -93,11 +90,11 @@ static void load_gates(void)
 	__asm__ volatile("lidt %0" : : "m"(pointer) : "memory");
 }
 
-static void enable_system_calls(void)
+static void enable_system_calls(vaddr_t entry)
 {
 	/* `sysret` finds the user's stack and code segments 8 and 16 bytes above its base. */
 	cpu_write_msr(MSR_STAR, (uint64_t)(USER_CS - 16) << 48 | (uint64_t)KERNEL_CS << 32);
-	cpu_write_msr(MSR_LSTAR, (vaddr_t)syscall_entry);
+	cpu_write_msr(MSR_LSTAR, entry);
 	cpu_write_msr(MSR_FMASK, RFLAGS_IF | RFLAGS_TF | RFLAGS_DF | RFLAGS_NT | RFLAGS_AC);
 }
 
@@ -125,12 +122,35 @@ static void enable_features(void)
 	__asm__ volatile("mov %0, %%cr4" : : "r"(cr4) : "memory");
 }
 
-void cpu_init(void)
+void cpu_init(const vaddr_t *trap_stubs, vaddr_t syscall_entry)
 {
 	load_segments();
-	load_gates();
-	enable_system_calls();
+	load_gates(trap_stubs);
+	enable_system_calls(syscall_entry);
 	enable_features();
+}
+
+const char *trap_name(uint64_t vector)
+{
+	static const char *const names[] = {
+		[0] = "divide error",
+		[1] = "debug trap",
+		[TRAP_NMI] = "non-maskable interrupt",
+		[TRAP_BREAKPOINT] = "breakpoint",
+		[6] = "invalid instruction",
+		[TRAP_DOUBLE_FAULT] = "double fault",
+		[12] = "stack fault",
+		[TRAP_GENERAL_PROTECTION] = "general protection fault",
+		[TRAP_PAGE_FAULT] = "page fault",
+		[16] = "x87 error",
+		[17] = "alignment check",
+		[TRAP_MACHINE_CHECK] = "machine check",
+		[19] = "SIMD error",
+	};
+
+	if (vector >= TRAP_FIRST_IRQ)
+		return vector == TRAP_SYSCALL ? "system call" : "interrupt";
+	return vector < ARRAY_SIZE(names) && names[vector] ? names[vector] : "exception";
 }
 
 void cpu_set_kernel_stack(vaddr_t top)

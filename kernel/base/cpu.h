@@ -41,8 +41,9 @@
 /* Does the CPU refuse kernel accesses to user pages outside `stac` ... `clac`? */
 extern bool cpu_has_smap;
 
-/* Load the segment and interrupt tables, and turn on the CPU features that we use. */
-void cpu_init(void);
+/* Load the segment and interrupt tables, and turn on the CPU features that we use. Each
+ * vector will enter at its element of `trap_stubs`. */
+void cpu_init(const vaddr_t *trap_stubs, vaddr_t syscall_entry);
 /* The stack on which traps and system calls from user mode will arrive. */
 void cpu_set_kernel_stack(vaddr_t top);
 

@@ -1,10 +1,9 @@
 #include "kernel/base/panic.h"
-#include "drivers/console.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/thread.h"
+#include "kernel/base/trap_frame.h"
 #include "kernel/base/tunable.h"
-#include "kernel/trap.h"
 #include "lib/string.h"
 
 #define BACKTRACE_DEPTH 24
@@ -21,10 +20,20 @@ struct symbol {
 	char name[];
 } __attribute__((packed));
 
-extern const char kernel_symbols[], kernel_symbols_end[], trap_exit[], syscall_exit[];
+extern const char kernel_symbols[], kernel_symbols_end[], kernel_entry_start[];
+
+bool console_mid_line;
+static void (*console_write)(const char *bytes, size_t length);
+
+void kprintf_attach(void (*write)(const char *bytes, size_t length))
+{
+	console_write = write;
+}
 
 static void print_character(char character, void *unused)
 {
+	if (!console_write)
+		return;
 	if (character == '\n')
 		console_write("\r", 1);
 	console_write(&character, 1);
@@ -97,8 +106,7 @@ static void print_backtrace(const struct call_frame *call)
 			kprintf("  ...\n");
 			return;
 		}
-		if (call->return_address == (vaddr_t)trap_exit ||
-		    call->return_address == (vaddr_t)syscall_exit) {
+		if (call->return_address >= (vaddr_t)kernel_entry_start) {
 			const struct trap_frame *frame = (const void *)(call + 1);
 
 			print_trap(frame);

@@ -4,6 +4,11 @@
 
 #include "lib/printf.h"
 
+/* Something has been written since the last newline. */
+extern bool console_mid_line;
+/* For the console's driver: from now on, messages go to `write`. */
+void kprintf_attach(void (*write)(const char *bytes, size_t length));
+
 /* Print on the console. Never sleeps. */
 void kprintf(const char *format, ...) PRINTF_LIKE(1);
 /* The same, unless the kernel was booted with quiet=1. */

@@ -8,9 +8,6 @@
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"
-#include "kernel/trap.h"
-#include "mm/space/map.h"
-#include "mm/vm.h"
 
 #define SLICE_TICKS 3 /* 30 ms: long beside the cost of refilling the TLB, short to a person */
 
@@ -19,13 +16,11 @@ void switch_stacks(uint64_t *save_rsp, uint64_t new_rsp);
 static struct thread idle_thread = {.name = "idle"};
 static struct list woken = LIST_INITIALIZER(woken); /* these run first */
 static struct list ready = LIST_INITIALIZER(ready);
-static struct thread *corpse;           /* exited, and waiting to be off its stack */
 static struct thread *user_state_owner; /* whose FPU state and FS base the CPU holds */
 static bool in_interrupt, interrupted_program;
 
 struct thread *current_thread = &idle_thread;
 bool preemption_due;
-uint64_t idle_ns;
 
 void thread_save_user_state(void)
 {
@@ -44,24 +39,18 @@ void thread_load_user_state(void)
 	cpu_write_msr(MSR_FS_BASE, thread->fs_base);
 }
 
-/* Kernel threads use neither user memory nor the FPU, so they run with whatever is loaded.
- * A program that waits for the disk and resumes thus keeps its TLB entries. */
+/* Kernel threads do not use the FPU, so they run with whatever is loaded. So does every thread
+ * with page tables, until it is about to touch user memory: see vm_map_activate(). */
 void scheduler_finish_switch(void)
 {
 	struct thread *thread = current_thread;
 
 	cpu_set_kernel_stack((vaddr_t)thread->stack + KSTACK_SIZE);
-	if (thread->map)
-		vm_map_activate(thread->map);
 	if (thread->process && user_state_owner != thread)
 		thread_load_user_state();
-	if (corpse) {
-		thread_destroy(corpse);
-		corpse = NULL;
-	}
 }
 
-static bool others_runnable(void)
+bool scheduler_has_work(void)
 {
 	return !list_is_empty(&woken) || !list_is_empty(&ready);
 }
@@ -86,11 +75,8 @@ void scheduler_switch(void)
 	cpu_take_interrupts(); /* a finished disk should get its next command now */
 	preemption_due = false;
 	current_thread = choose_next();
-	if (previous->state == THREAD_DEAD) {
-		corpse = previous;
-		if (user_state_owner == previous)
-			user_state_owner = NULL;
-	}
+	if (previous->state == THREAD_DEAD && user_state_owner == previous)
+		user_state_owner = NULL;
 	if (current_thread != previous)
 		switch_stacks(&previous->saved_rsp, current_thread->saved_rsp);
 	scheduler_finish_switch();
@@ -172,20 +158,4 @@ void scheduler_tick(unsigned ticks)
 	*(interrupted_program ? &thread->user_ticks : &thread->kernel_ticks) += ticks;
 	if (--thread->slice <= 0 || (!list_is_empty(&woken) && !thread->urgent))
 		preemption_due = true;
-}
-
-void scheduler_idle(void)
-{
-	for (;;) {
-		uint64_t start = clock_now();
-
-		while (!others_runnable()) {
-			if (vm_zero_idle())
-				cpu_take_interrupts();
-			else
-				cpu_await_interrupt();
-		}
-		idle_ns += clock_now() - start;
-		scheduler_switch();
-	}
 }

@@ -23,7 +23,7 @@ void scheduler_tick(unsigned ticks);
 /* Panic unless this is a thread that can sleep. */
 void scheduler_assert_may_sleep(void);
 
-/* What is left of the boot becomes the idle thread. */
-_Noreturn void scheduler_idle(void);
+/* For the idle thread: is any other runnable? */
+bool scheduler_has_work(void);
 
 #endif

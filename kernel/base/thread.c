@@ -1,24 +1,14 @@
-/* The life of a thread: creation, sleep, wake-up and exit. */
+/* The life of a thread: start, sleep, wake-up and exit. */
 #include "kernel/base/thread.h"
-#include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
-#include "kernel/trap.h"
 #include "lib/errno.h"
-#include "lib/string.h"
-#include "mm/page/kmalloc.h"
-#include "mm/vm.h"
 
-/* What switch_stacks() leaves on the stack of a thread that is not running. */
-struct switch_frame {
-	uint64_t r15, r14, r13, r12, rbx, rbp, rip;
-};
-
-/* Shared with entry.S. */
-void thread_entry(void);
+/* Called by switch.S. */
 _Noreturn void thread_run(void (*entry)(void *), void *argument);
 
 struct list all_threads = LIST_INITIALIZER(all_threads);
+struct list dead_threads = LIST_INITIALIZER(dead_threads);
 
 void thread_run(void (*entry)(void *), void *argument)
 {
@@ -27,45 +17,16 @@ void thread_run(void (*entry)(void *), void *argument)
 	thread_exit();
 }
 
-struct thread *thread_create(const char *name, void (*entry)(void *), void *argument)
-{
-	struct thread *thread = kmalloc(sizeof(*thread));
-
-	if (!thread)
-		return NULL;
-	thread->stack = vm_kstack_alloc();
-	if (!thread->stack) {
-		kfree(thread);
-		return NULL;
-	}
-	strlcpy(thread->name, name, sizeof(thread->name));
-	list_init(&thread->link);
-	list_init(&thread->all_link);
-
-	/* Make it look as if it had switched away just before thread_entry. */
-	struct switch_frame *frame = (struct switch_frame *)trap_user_frame(thread) - 1;
-
-	*frame = (struct switch_frame){
-		.rip = (vaddr_t)thread_entry, .r12 = (vaddr_t)entry, .r13 = (vaddr_t)argument};
-	thread->saved_rsp = (vaddr_t)frame;
-	return thread;
-}
-
 void thread_start(struct thread *thread)
 {
 	list_append(&all_threads, &thread->all_link);
 	scheduler_wake(thread);
 }
 
-void thread_destroy(struct thread *thread)
-{
-	vm_kstack_free(thread->stack);
-	kfree(thread);
-}
-
 void thread_exit(void)
 {
 	list_remove(&current_thread->all_link);
+	list_append(&dead_threads, &current_thread->all_link);
 	current_thread->state = THREAD_DEAD;
 	scheduler_switch();
 	panic("dead thread %s was scheduled", current_thread->name);

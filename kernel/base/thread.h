@@ -33,12 +33,12 @@ struct thread {
 	void *stack; /* lowest address; from vm_kstack_alloc() */
 	enum thread_state state;
 	struct list link;     /* on the run queue or a wait queue */
-	struct list all_link; /* on all_threads */
+	struct list all_link; /* on all_threads or dead_threads */
 	const char *sleep_reason;
 	char name[THREAD_NAME_SIZE];
 	int id;                  /* the process's pid; 0 in kernel threads */
 	struct process *process; /* NULL in kernel threads */
-	struct vm_map *map;      /* the scheduler activates it; NULL in kernel threads */
+	struct vm_map *map;      /* NULL in kernel threads */
 	bool signal_pending;     /* an interruptible sleep must end */
 	bool killed;             /* will exit without returning to user mode */
 	bool urgent;             /* runs before other threads when it wakes: kpageout */
@@ -52,16 +52,11 @@ struct thread {
 };
 
 extern struct thread *current_thread;
-extern struct list all_threads;
-extern uint64_t idle_ns; /* time the CPU has had no thread to run */
+extern struct list all_threads, dead_threads;
 
-/* A thread that will call entry(argument) once started, or NULL without memory. May sleep.
- * The top of its stack is left free for a trap frame. */
-struct thread *thread_create(const char *name, void (*entry)(void *), void *argument);
+/* Make a new thread runnable. Making one takes memory: see kernel/thread_create.h. */
 void thread_start(struct thread *thread);
-/* Free a thread that was never started. */
-void thread_destroy(struct thread *thread);
-/* End the calling thread; its record and stack are freed once it is off the CPU. */
+/* End the calling thread; it waits on dead_threads for its record and stack to be freed. */
 _Noreturn void thread_exit(void);
 
 /* Take pending interrupts and let other runnable threads go first. */
@@ -71,6 +66,11 @@ void thread_preempt_point(void);
 /* Opens every function that may sleep. Panics in an interrupt handler or the idle
  * thread; yields if the tunable force_yield is set, to bring races out. */
 void thread_may_sleep(void);
+
+/* The scheduler keeps each process's FPU state and FS base. These move the current
+ * thread's between the CPU and its `struct thread`, for fork, exec and signals. */
+void thread_save_user_state(void);
+void thread_load_user_state(void);
 
 struct wait_queue {
 	struct list threads;

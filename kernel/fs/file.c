@@ -261,7 +261,7 @@ int file_mapping_object(struct file *file, pgoff_t offset, size_t length, struct
 		return file->operations->mapping_object(offset, length, object);
 	if (!file->inode->object)
 		return -ENODEV;
-	*object = vm_object_hold(file->inode->object);
+	*object = vm_object_reference(file->inode->object);
 	return 0;
 }
 

@@ -4,6 +4,7 @@
 #include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
+#include "mm/pager/file.h"
 
 #define MAX_TRANSFER 0x7ffff000UL /* in one call, as in Linux */
 #define MAX_VECTORS 1024
@@ -59,20 +60,38 @@ void io_advance(struct io *io, size_t length)
 	io->piece -= length;
 }
 
+int io_to_kernel(void *bytes, vaddr_t buffer, size_t length)
+{
+	memcpy((void *)buffer, bytes, length);
+	return 0;
+}
+
+int io_from_kernel(void *bytes, vaddr_t buffer, size_t length)
+{
+	memmove(bytes, (void *)buffer, length);
+	return 0;
+}
+
+static int to_user(void *bytes, vaddr_t buffer, size_t length)
+{
+	return user_write(buffer, bytes, length);
+}
+
+static vm_copier *copier(const struct io *io, bool to_reader)
+{
+	if (io->kernel)
+		return to_reader ? io_to_kernel : io_from_kernel;
+	return to_reader ? to_user : user_read;
+}
+
 static int move(struct io *io, char *bytes, size_t length, bool to_reader)
 {
 	for (length = MIN(length, io->remaining); length > 0;) {
 		int error = io_next_piece(io);
 		size_t part = MIN(length, io->piece);
-		char *buffer = (char *)io->address;
 
-		if (error)
+		if (error || (error = copier(io, to_reader)(bytes, io->address, part)))
 			return error;
-		if (io->kernel)
-			memcpy(to_reader ? buffer : bytes, to_reader ? bytes : buffer, part);
-		else if (to_reader ? user_write(io->address, bytes, part)
-				   : user_read(bytes, io->address, part))
-			return -EFAULT;
 		io_advance(io, part);
 		bytes += part;
 		length -= part;
@@ -88,4 +107,24 @@ int io_put(struct io *io, const void *from, size_t length)
 int io_get(struct io *io, void *to, size_t length)
 {
 	return move(io, to, length, false);
+}
+
+int io_transfer(struct io *io, struct vm_object *object, bool write)
+{
+	while (io->remaining) {
+		int error = io_next_piece(io);
+
+		if (error)
+			return error;
+		size_t length = MIN(io->piece, io->remaining);
+		long done = (write ? vm_file_write : vm_file_read)(
+			object, io->position, io->address, length, copier(io, !write));
+
+		if (done < 0)
+			return (int)done;
+		io_advance(io, done);
+		if ((size_t)done < length)
+			break;
+	}
+	return 0;
 }

@@ -4,6 +4,7 @@
 #include "kernel/fs/proc.h"
 #include "mm/page/pte.h"
 #include "mm/page/rmap.h"
+#include "mm/space/map.h"
 
 #define BATCH 128 /* records on the stack at once */
 
@@ -14,7 +15,7 @@ static struct proc_frame describe(const struct vm_page *page)
 	if (!page->object)
 		return record;
 	record.weight = page->policy.weight;
-	record.flags = (page->file ? PROC_FRAME_FILE : PROC_FRAME_ANONYMOUS) |
+	record.flags = (vm_page_is_file(page) ? PROC_FRAME_FILE : PROC_FRAME_ANONYMOUS) |
 		       (rmap_is_shared(page) ? PROC_FRAME_SHARED : 0);
 	if (rmap_is_mapped(page))
 		record.pid = CONTAINER_OF(pte_pmap(page->pte), struct vm_map, pmap)->pid;

@@ -34,9 +34,9 @@ static struct census take_census(void)
 	for (const struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++) {
 		if (page->queue == VM_QUEUE_FREE || page->queue >= VM_QUEUE_KERNEL || !page->object)
 			continue;
-		census.reclaimable +=
-			page->queue == VM_QUEUE_CACHE || (page->file && !page->wire_count);
-		census.swap_cached += !page->file && page->slot;
+		census.reclaimable += page->queue == VM_QUEUE_CACHE ||
+				      (vm_page_is_file(page) && !page->wire_count);
+		census.swap_cached += !vm_page_is_file(page) && page->slot;
 		census.mapped += page->pte && page->object->type != VM_OBJECT_PRIVATE;
 		census.shared += page->object->type == VM_OBJECT_SHARED;
 	}

@@ -26,7 +26,7 @@ uint64_t vm_load, vm_held_maps;
 
 static size_t pressure; /* loses a quarter at every look */
 static unsigned thrash_score, calm_looks;
-static struct vm_map *favourite; /* the last to be let go: its turn is not cut short */
+static int favourite; /* the last process to be let go: its turn is not cut short */
 static uint64_t last_turn_change;
 static struct wait_queue held_processes = WAIT_QUEUE_INITIALIZER(held_processes);
 
@@ -65,7 +65,7 @@ static void trim_to_limit(struct vm_map *map, size_t looks)
 		vaddr_t address = map->trim_cursor;
 
 		map->trim_cursor = page ? address + PAGE_SIZE : 0;
-		if (!page || page->wire_count || page->speculative)
+		if (!page || page->wire_count || vm_page_is_guess(page))
 			continue;
 		pmap_remove(&map->pmap, address, address + PAGE_SIZE);
 		VM_COUNT(rss_trimmed);
@@ -74,12 +74,6 @@ static void trim_to_limit(struct vm_map *map, size_t looks)
 			vm_page_depress(page);
 		}
 	}
-}
-
-/* A fault maps a cluster at most, and should not pay for a whole round. */
-void vm_load_enforce_limit(struct vm_map *map)
-{
-	trim_to_limit(map, 2 * vm_watermarks.cluster);
 }
 
 void vm_load_after_pass(size_t reused, size_t laundered)
@@ -157,7 +151,7 @@ static void release(struct vm_map *map)
 	map->held = false;
 	map->turn_started = last_turn_change = clock_now();
 	vm_held_maps--;
-	favourite = map;
+	favourite = map->pid;
 	thrash_score = calm_looks = 0;
 	thread_wake_all(&held_processes);
 	VM_COUNT(thrash_releases);
@@ -180,7 +174,7 @@ static void swap_in(struct vm_map *map)
 					     vm_range_offset(range, range->end));
 }
 
-void vm_load_wait_turn(struct vm_map *map)
+static void wait_turn(struct vm_map *map)
 {
 	if (!map->held)
 		return;
@@ -193,12 +187,11 @@ void vm_load_wait_turn(struct vm_map *map)
 		swap_in(map);
 }
 
-void vm_load_forget(struct vm_map *map)
+/* A fault maps a cluster at most, and should not pay for a whole round of trimming. */
+void vm_load_before_fault(struct vm_map *map)
 {
-	if (map->held)
-		release(map);
-	if (favourite == map)
-		favourite = NULL;
+	wait_turn(map);
+	trim_to_limit(map, 2 * vm_watermarks.cluster);
 }
 
 /* If several large processes compete, hold the one that has least in memory to lose. */
@@ -212,7 +205,7 @@ static void hold_one_competitor(void)
 		    !is_large(footprint(map)))
 			continue;
 		competitors++;
-		if (map != favourite && map->faulting &&
+		if (map->pid != favourite && map->faulting &&
 		    (!choice || map->pmap.resident < choice->pmap.resident))
 			choice = map;
 	}
@@ -227,7 +220,7 @@ static void take_turns(void)
 
 	for_each_map(map) {
 		bool at_work = (map->ran || map->faulting) &&
-			       (map == favourite || is_large(map->pmap.resident));
+			       (map->pid == favourite || is_large(map->pmap.resident));
 
 		if (map->held && (!next || map->turn_started < next->turn_started))
 			next = map;
@@ -251,8 +244,11 @@ void vm_load_look(void)
 {
 	size_t waiting = 0;
 
-	for_each_map(map)
+	vm_held_maps = 0; /* a process may have been killed while it was held */
+	for_each_map(map) {
 		waiting += map->faulting && !map->held;
+		vm_held_maps += map->held;
+	}
 	if (waiting > 1 && pressure)
 		thrash_score = MIN(thrash_score + 1, THRASH_LOOKS);
 	else if (thrash_score)

@@ -1,8 +1,8 @@
 /* The last resort, when memory and swap are both gone. */
 #include "mm/daemon/load.h"
 #include "mm/page/page.h"
+#include "mm/pressure.h"
 #include "mm/space/range.h"
-#include "mm/vm.h"
 
 #define DYING_NS (5 * NS_PER_SECOND) /* after which we stop counting on a victim to exit */
 #define RANGES_PER_PAGE 16           /* roughly, with their objects */

@@ -5,14 +5,16 @@
 #include "mm/daemon/pageout.h"
 
 #include "kernel/base/thread.h"
-#include "mm/check.h"
 #include "mm/daemon/load.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/io.h"
+#include "mm/pager/launder.h"
 #include "mm/pager/readahead.h"
+#include "mm/pressure.h"
+#include "mm/probe.h"
 
 #define LAUNDER_PER_PASS 4 /* clusters */
 #define LEAST_TO_RUN_IN 64 /* pages above the high watermark; with fewer, programs only fault */
@@ -22,8 +24,8 @@ struct pass {
 	size_t clusters_left;
 	size_t reused; /* pages taken that the policy had to give up; a stream's do not count */
 	size_t laundered;
-	size_t pinned;      /* victims in a row that could not be taken */
-	bool active_pinned; /* so many that the active queue has nothing else to give */
+	size_t stayed;    /* victims in a row that could not be taken */
+	bool active_stay; /* so many that the active queue has nothing else to give */
 };
 
 static struct wait_queue pageout_idle = WAIT_QUEUE_INITIALIZER(pageout_idle);
@@ -44,33 +46,25 @@ static size_t shortage(void)
 	return vm_watermarks.high - MIN(expected, vm_watermarks.high);
 }
 
-void vm_pageout_reclaim(struct vm_page *page)
+/* It is pinned, or it is the only copy of data that could not be written. */
+static bool must_stay(const struct vm_page *page)
 {
-	rmap_remove_all(page);
-	vm_queue_move(page, VM_QUEUE_NONE);
-	page->reclaiming = true;
-	vm_reclaiming_pages++;
-}
-
-/* Somebody holds it, or it is the only copy of data that could not be written. */
-static bool is_pinned(const struct vm_page *page)
-{
-	return page->hold_count || page->failed;
+	return page->pin_count || page->failed;
 }
 
 /* The inactive scan's decision on one page. */
 static void scan_inactive(struct vm_page *page)
 {
-	if (vm_aging_referenced(page) || is_pinned(page)) {
+	if (vm_aging_referenced(page) || must_stay(page)) {
 		vm_page_activate(page);
 	} else if (page->busy) {
-		vm_pageout_reclaim(page);
+		vm_page_reclaim(page);
 	} else if (!rmap_collect_dirty(page)) {
 		rmap_remove_all(page);
 		vm_page_cache(page);
 	} else if (vm_policy->laundering == POLICY_LAUNDER_SECOND_TRIP && !page->second_trip) {
-		page->second_trip = true;
 		vm_page_deactivate(page);
+		page->second_trip = true;
 		VM_COUNT(second_trips);
 	} else {
 		vm_queue_move(page, VM_QUEUE_LAUNDRY);
@@ -107,17 +101,17 @@ static bool reclaim_step(struct pass *pass)
 	}
 	if (page) {
 		pass->reused += !depressed;
-		pass->pinned = is_pinned(page) ? pass->pinned + 1 : 0;
+		pass->stayed = must_stay(page) ? pass->stayed + 1 : 0;
 		scan_inactive(page);
-		pass->active_pinned |= pass->pinned > 2 * vm_queue_length[VM_QUEUE_ACTIVE];
+		pass->active_stay |= pass->stayed > 2 * vm_queue_length[VM_QUEUE_ACTIVE];
 		return true;
 	}
 	if (vm_queue_length[VM_QUEUE_STUCK] && vm_swap_free_slots() > laundry) {
 		vm_page_deactivate(vm_list_first(&vm_queues[VM_QUEUE_STUCK]));
 		return true;
 	}
-	/* The file system always holds a few pages, so the active queue is never empty. */
-	if (!pass->active_pinned && vm_aging_deactivate(shortage()))
+	/* The file system always pins a few pages, so the active queue is never empty. */
+	if (!pass->active_stay && vm_aging_deactivate(shortage()))
 		return true;
 	return (laundry && launder(pass)) || vm_readahead_expire_one();
 }
@@ -193,33 +187,4 @@ void vm_pageout_thread(void *unused)
 			next_tick = now + NS_PER_SECOND;
 		}
 	}
-}
-
-bool vm_pageout_now(struct vm_page *page)
-{
-	if (page->busy) {
-		vm_page_wait(page);
-		return false;
-	}
-	if (page->wire_count || is_pinned(page))
-		return true;
-	rmap_remove_all(page);
-	page->referenced = false;
-	if (!page->dirty) {
-		vm_page_cache(page);
-		vm_page_evict(page);
-		vm_frame_free(page);
-		return true;
-	}
-	if (!vm_io_may_write()) {
-		vm_io_wait_to_write();
-		return false;
-	}
-	if (!page->file && !vm_swap_free_slots())
-		return true;
-	vm_queue_move(page, VM_QUEUE_LAUNDRY);
-	list_remove(&page->policy.link);
-	list_prepend(&vm_queues[VM_QUEUE_LAUNDRY], &page->policy.link);
-	vm_launder_cluster();
-	return false;
 }

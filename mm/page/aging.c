@@ -1,8 +1,8 @@
 #include "mm/page/aging.h"
 
 #include "kernel/base/tunable.h"
+#include "mm/page/boot.h"
 #include "mm/page/frame.h"
-#include "mm/page/kernel_map.h"
 #include "mm/page/rmap.h"
 #include "mm/probe.h"
 
@@ -36,12 +36,12 @@ void vm_aging_init(const struct policy *policy, size_t frames)
 }
 
 /* lab aging: begin */
-/* The frame may have changed hands since; then `fresh` is false, or it does no harm. */
+/* The frame may have changed hands since; then it is not fresh, or this does no harm. */
 static void settle(struct vm_page *page)
 {
-	if (page && page->fresh) {
+	if (page && page->use == VM_USE_FRESH) {
 		rmap_test_and_clear_accessed(page);
-		page->fresh = false;
+		page->use = VM_USE_SEEN;
 	}
 }
 
@@ -50,7 +50,7 @@ void vm_aging_note_use(struct vm_page *page)
 	settle(fresh_pages[next_fresh]);
 	fresh_pages[next_fresh] = page;
 	next_fresh = (next_fresh + 1) % FRESH_PAGES;
-	page->fresh = true;
+	page->use = VM_USE_FRESH;
 }
 
 bool vm_aging_referenced(struct vm_page *page)
@@ -133,7 +133,7 @@ bool policy_page_orphaned(struct policy_page *page)
 
 bool policy_page_is_file(struct policy_page *page)
 {
-	return page_of(page)->file;
+	return vm_page_is_file(page_of(page));
 }
 
 struct policy_object *policy_page_object(struct policy_page *page)

@@ -3,19 +3,16 @@
  * zeroed goes to the tail. Each allocation takes from the end that suits it. */
 #include "mm/page/frame.h"
 
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/string.h"
-#include "mm/daemon/load.h"
-#include "mm/daemon/pageout.h"
-#include "mm/vm.h"
+#include "mm/page/swap.h"
+#include "mm/pressure.h"
 
 #define PREZERO_MOST \
 	(64 * MIB / PAGE_SIZE) /* more would rarely be used before the next idle spell */
 #define PREZERO_BATCH 4        /* pages between looks for work: a few microseconds */
 #define CLUSTER_SHARE 96       /* a cluster is at most this fraction of pageable memory... */
 #define CLUSTER_LEAST 32       /* ...but always worth a seek */
-#define FRAMES_PER_ATTEMPT 8   /* the most that one try at a fault takes for the kernel */
 #define POISON_BYTE 0xdb
 
 struct vm_watermarks vm_watermarks;
@@ -24,7 +21,6 @@ uint64_t vm_zeroed_pages;
 struct list vm_free_lists[VM_COLOURS_MAX];
 
 static unsigned colours;
-static struct wait_queue memory_waiters = WAIT_QUEUE_INITIALIZER(memory_waiters);
 
 void vm_frames_init(void)
 {
@@ -69,7 +65,7 @@ static struct vm_page *take_free(unsigned colour, bool want_zeroed)
 	if (want_zeroed && tail->zeroed)
 		page = tail;
 	vm_zeroed_pages -= page->zeroed;
-	vm_queue_move(page, VM_QUEUE_NONE);
+	vm_queue_move(page, VM_QUEUE_TRANSIT);
 	return page;
 }
 /* lab zero: end */
@@ -92,6 +88,13 @@ static struct vm_page *take_cached(unsigned colour)
 	return choice;
 }
 
+/* The frame is on no list. */
+static void forget_past(struct vm_page *page)
+{
+	*page = (struct vm_page){.queue = page->queue, .zeroed = page->zeroed};
+	list_init(&page->policy.link);
+}
+
 /* Take a frame, as long as `keep` remain. page->zeroed says whether it came zeroed. */
 static struct vm_page *take_frame(unsigned colour, size_t keep, unsigned flags)
 {
@@ -106,15 +109,9 @@ static struct vm_page *take_frame(unsigned colour, size_t keep, unsigned flags)
 
 	if (zero && !page->zeroed)
 		page_clear(vm_page_data(page));
-	*page = (struct vm_page){.queue = VM_QUEUE_NONE, .zeroed = page->zeroed};
-	list_init(&page->policy.link);
+	forget_past(page);
 	vm_allocations++;
 	return page;
-}
-
-static size_t reserve_for(unsigned flags)
-{
-	return flags & VM_ALLOC_URGENT ? vm_watermarks.reserve / 2 : vm_watermarks.reserve;
 }
 
 /* Successive pages of an object get successive colours, so that they do not collide in a
@@ -122,7 +119,7 @@ static size_t reserve_for(unsigned flags)
 struct vm_page *vm_frame_alloc(const struct vm_object *object, pgoff_t offset, unsigned flags)
 {
 	unsigned colour = (offset + (object->file ? object->policy.id : 0)) % colours;
-	struct vm_page *page = take_frame(colour, reserve_for(flags), flags);
+	struct vm_page *page = take_frame(colour, vm_reserve_for(flags), flags);
 
 	if (!page)
 		return NULL;
@@ -133,7 +130,6 @@ struct vm_page *vm_frame_alloc(const struct vm_object *object, pgoff_t offset, u
 	if (page->zeroed && flags & VM_ALLOC_ZERO)
 		VM_COUNT(zero_fills_prezeroed);
 	page->zeroed = false;
-	page->file = object->file != NULL;
 	return page;
 }
 
@@ -148,16 +144,10 @@ struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsi
 	return page;
 }
 
-/* Would the kernel be too big with this many more frames? */
-static bool kernel_lacks_room(size_t frames)
-{
-	return vm_pageable_pages() < vm_pageable_floor() / 2 + frames;
-}
-
 struct vm_page *vm_frame_alloc_kernel(unsigned flags)
 {
 	struct vm_page *page =
-		kernel_lacks_room(1) ? NULL : take_frame(vm_allocations % colours, 0, flags);
+		vm_kernel_lacks_room(1) ? NULL : take_frame(vm_allocations % colours, 0, flags);
 
 	if (!page) {
 		VM_COUNT(allocation_failures);
@@ -171,13 +161,14 @@ struct vm_page *vm_frame_alloc_kernel(unsigned flags)
 void vm_frame_add(struct vm_page *page)
 {
 	vm_queue_move(page, VM_QUEUE_FREE);
+	forget_past(page);
 	list_prepend(&vm_free_lists[vm_page_frame(page) % colours], &page->policy.link);
 }
 
 void vm_frame_free(struct vm_page *page)
 {
-	VM_ASSERT_PAGE(page, page->queue == VM_QUEUE_NONE || page->queue == VM_QUEUE_KERNEL);
-	VM_ASSERT_PAGE(page, !page->object && !page->pte && !page->busy && !page->hold_count);
+	VM_ASSERT_PAGE(page, page->queue == VM_QUEUE_TRANSIT || page->queue == VM_QUEUE_KERNEL);
+	VM_ASSERT_PAGE(page, !page->object && !page->pte && !page->busy && !page->pin_count);
 	if (DEBUG_BUILD)
 		memset(vm_page_data(page), POISON_BYTE, PAGE_SIZE);
 	vm_frame_add(page);
@@ -219,67 +210,6 @@ bool vm_zero_idle(void)
 	return zeroing;
 }
 /* lab zero: end */
-
-bool vm_memory_has(size_t pages)
-{
-	bool enough = vm_available_pages() >= vm_watermarks.reserve + pages;
-
-	if (!enough)
-		vm_pageout_wake();
-	return enough;
-}
-
-static enum sleep_mode sleep_mode_for(unsigned flags)
-{
-	return flags & VM_ALLOC_URGENT ? SLEEP_UNINTERRUPTIBLE : SLEEP_KILLABLE;
-}
-
-bool vm_memory_wait(size_t pages, unsigned flags)
-{
-	thread_may_sleep();
-	while (vm_available_pages() < reserve_for(flags) + MIN(pages, vm_watermarks.cluster)) {
-		VM_COUNT(memory_waits);
-		vm_pageout_wake();
-		if (thread_sleep(&memory_waiters, "free memory", sleep_mode_for(flags),
-				 NO_DEADLINE))
-			return false;
-	}
-	return true;
-}
-
-/* The failed attempt has given back the frames that it did get. Unless there is room for all of
- * them, the next would fail in just the same way, for ever. */
-bool vm_memory_retry(unsigned flags)
-{
-	if (kernel_lacks_room(FRAMES_PER_ATTEMPT))
-		vm_drop_page_tables();
-	if (kernel_lacks_room(FRAMES_PER_ATTEMPT)) {
-		vm_out_of_memory("the kernel's tables fill memory");
-		thread_sleep(NULL, "a killed process", sleep_mode_for(flags),
-			     clock_now() + NS_PER_MS);
-	}
-	return vm_memory_wait(1, flags) && (!current_thread->killed || flags & VM_ALLOC_URGENT);
-}
-
-bool vm_frame_wait_kernel(void)
-{
-	size_t least = vm_pageable_floor() * 3 / 4;
-
-	if (vm_pageable_pages() < least)
-		vm_drop_page_tables();
-	if (vm_pageable_pages() < least) {
-		VM_COUNT(allocation_failures);
-		return false;
-	}
-	/* A dying process is given the reserve, since it is about to free much more. */
-	return vm_memory_wait(1, 0) || vm_available_pages() > 0;
-}
-
-void vm_memory_wake(void)
-{
-	if (!list_is_empty(&memory_waiters.threads))
-		thread_wake_all(&memory_waiters);
-}
 
 bool vm_allocation_sabotaged(void)
 {

@@ -1,4 +1,4 @@
-/* Allocating frames: the free queue, the watermarks, and waiting for memory. */
+/* Allocating frames: the free queue and the watermarks. mm/pressure.h has the waiting. */
 #ifndef MM_PAGE_FRAME_H
 #define MM_PAGE_FRAME_H
 
@@ -18,12 +18,19 @@ struct vm_watermarks {
 
 extern struct vm_watermarks vm_watermarks;
 extern uint32_t vm_allocations; /* frames handed out; a clock that wraps */
+extern uint64_t vm_zeroed_pages;
 extern struct list vm_free_lists[VM_COLOURS_MAX];
 
 void vm_frames_init(void);
 /* Put a frame on the free queue as it is. */
 void vm_frame_add(struct vm_page *page);
 void vm_watermarks_update(void);
+
+/* What can be allocated without I/O: free + cache. */
+static inline size_t vm_available_pages(void)
+{
+	return vm_queue_length[VM_QUEUE_FREE] + vm_queue_length[VM_QUEUE_CACHE];
+}
 
 /* Frames that neither the kernel nor mlock has taken for good. */
 static inline size_t vm_pageable_pages(void)
@@ -38,10 +45,21 @@ static inline size_t vm_pageable_floor(void)
 	return 2 * MIB / PAGE_SIZE + vm_total_pages / 64;
 }
 
+/* Would the kernel be too big with this many more frames? */
+static inline bool vm_kernel_lacks_room(size_t frames)
+{
+	return vm_pageable_pages() < vm_pageable_floor() / 2 + frames;
+}
+
 enum vm_alloc_flag {
 	VM_ALLOC_ZERO = 1 << 0,
 	VM_ALLOC_URGENT = 1 << 1, /* may use half the reserve, and waits even if killed */
 };
+
+static inline size_t vm_reserve_for(unsigned flags)
+{
+	return flags & VM_ALLOC_URGENT ? vm_watermarks.reserve / 2 : vm_watermarks.reserve;
+}
 
 /* A frame, in transit, that suits this offset of this object but is not yet in it.
  * NULL if memory is short. Never sleeps. */
@@ -52,17 +70,8 @@ struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsi
 struct vm_page *vm_frame_alloc_kernel(unsigned flags);
 void vm_frame_free(struct vm_page *page);
 
-/* Could this many frames be allocated now? If not, kpageout is woken. */
-bool vm_memory_has(size_t pages);
-/* Sleep until `pages` frames can be allocated. False if the caller is killed first. */
-bool vm_memory_wait(size_t pages, unsigned flags);
-/* After any allocation without sleep failed: wait until another try makes sense, killing
- * a process if the kernel itself has grown too big. False if the caller is killed. */
-bool vm_memory_retry(unsigned flags);
-/* Sleep until a system call may take a frame for the kernel. False if the kernel has had
- * its share: what is left of that is for page faults, which cannot just fail. */
-bool vm_frame_wait_kernel(void);
-void vm_memory_wake(void);
+/* For the idle thread: zero a few free pages. False if none needed it. */
+bool vm_zero_idle(void);
 
 /* For tests: should this kernel allocation fail? See the tunable fail_allocation. */
 bool vm_allocation_sabotaged(void);

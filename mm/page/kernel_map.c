@@ -1,9 +1,10 @@
 #include "mm/page/kernel_map.h"
 
 #include "kernel/base/cpu.h"
+#include "mm/page/boot.h"
 #include "mm/page/frame.h"
 #include "mm/page/pte.h"
-#include "mm/vm.h"
+#include "mm/pressure.h"
 
 #define KSTACK_STRIDE (2UL * KSTACK_SIZE) /* the lower half stays unmapped, as a guard */
 

@@ -7,7 +7,8 @@
 /* Replace the boot code's page tables. The new ones come from vm_boot_alloc(). */
 void kernel_map_init(paddr_t ram_end);
 
-/* Zeroed whole pages for good, before the frame allocator runs. See init.c. */
-void *vm_boot_alloc(size_t bytes);
+/* A kernel stack of KSTACK_SIZE bytes above an unmapped guard, or NULL. May sleep. */
+void *vm_kstack_alloc(void);
+void vm_kstack_free(void *stack);
 
 #endif

@@ -5,6 +5,7 @@
 #include "kernel/base/thread.h"
 #include "lib/string.h"
 #include "mm/page/frame.h"
+#include "mm/pressure.h"
 
 #define POISON_BYTE 0xdd
 
@@ -18,6 +19,7 @@ void kmalloc_init(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(partial); i++)
 		list_init(&partial[i]);
+	radix_use_heap(kmalloc_nowait, kfree);
 }
 
 static unsigned size_class_for(size_t size)
@@ -87,14 +89,4 @@ void kfree(void *memory)
 	page->heap.free_list = memory;
 	if (--page->heap.in_use == 0)
 		vm_frame_free(page);
-}
-
-struct radix_node *radix_node_alloc(void)
-{
-	return kmalloc_nowait(sizeof(struct radix_node));
-}
-
-void radix_node_free(struct radix_node *node)
-{
-	kfree(node);
 }

@@ -1,10 +1,9 @@
 #include "mm/page/object.h"
 
+#include "mm/page/guess.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/page.h"
 #include "mm/page/swap.h"
-#include "mm/pager/file_cache.h"
-#include "mm/pager/shadow.h"
 
 struct list vm_objects = LIST_INITIALIZER(vm_objects);
 uint64_t vm_object_count, vm_anonymous_pages, vm_file_pages;
@@ -17,6 +16,7 @@ struct vm_object *vm_object_init(struct vm_object *object, enum vm_object_type t
 		return NULL;
 	object->type = type;
 	object->references = 1;
+	object->credit = CREDIT_INITIAL;
 	object->policy.id = ++last_id;
 	list_init(&object->shadows);
 	list_init(&object->shadow_link);
@@ -56,26 +56,6 @@ void vm_object_free(struct vm_object *object)
 	kfree(object);
 }
 
-void vm_object_release(struct vm_object *object)
-{
-	/* A dying shadow gives up its reference to the object behind it, and so on. */
-	while (object && !object->file && object->references == 1) {
-		struct vm_object *backing = object->backing;
-
-		vm_object_free(object);
-		object = backing;
-	}
-	if (!object)
-		return;
-	ASSERT(object->references > 0);
-	if (object->file) {
-		vm_file_release(object);
-	} else {
-		object->references--;
-		vm_shadow_collapse(object);
-	}
-}
-
 static void replace_entry(struct vm_object *object, pgoff_t offset, vm_entry_t replacement)
 {
 	if (replacement) {
@@ -99,7 +79,7 @@ bool vm_object_insert(struct vm_object *object, pgoff_t offset, struct vm_page *
 	page->object = object;
 	page->offset = offset;
 	object->resident++;
-	++*(page->file ? &vm_file_pages : &vm_anonymous_pages);
+	++*(object->file ? &vm_file_pages : &vm_anonymous_pages);
 	return true;
 }
 
@@ -110,7 +90,7 @@ void vm_object_remove(struct vm_page *page, vm_entry_t replacement)
 	replace_entry(object, page->offset, replacement);
 	page->object = NULL;
 	object->resident--;
-	--*(page->file ? &vm_file_pages : &vm_anonymous_pages);
+	--*(object->file ? &vm_file_pages : &vm_anonymous_pages);
 }
 
 bool vm_object_whiteout(struct vm_object *object, pgoff_t offset)

@@ -7,6 +7,7 @@
 #define MM_PAGE_OBJECT_H
 
 #include "lib/radix.h"
+#include "mm/pager.h"
 #include "mm/policy.h"
 
 struct disk;
@@ -14,23 +15,6 @@ struct vm_object;
 struct vm_page;
 
 typedef uint32_t swap_slot_t; /* a page's worth of swap; 0 is none */
-
-#define VM_PAGE_BLOCKS 4 /* the smallest disk block is a quarter of a page */
-
-/* What a file system does for its objects. The VM does the I/O itself. */
-struct vm_file_pager {
-	/* Fill in the page's disk blocks, leaving 0 for a hole and for what lies past the end of
-	 * the file. The first `allocate` bytes of the page must get blocks if they have none.
-	 * The page is busy, or absent, meanwhile. May sleep; kpageout never calls it.
-	 * 0, -ENOSPC, -EIO...; on an error, blocks[] still names those that exist. */
-	int (*map)(struct vm_object *object, pgoff_t offset, size_t allocate,
-		   uint32_t blocks[VM_PAGE_BLOCKS]);
-	/* Optional: a mapping is about to write to a clean page. May sleep. */
-	void (*modified)(struct vm_object *object);
-	/* Optional: the last reference has gone. The object lives on, with its pages, until
-	 * vm_file_destroy(). Called only from vm_object_release(), and may sleep. */
-	void (*unreferenced)(struct vm_object *object);
-};
 
 enum vm_object_type {
 	VM_OBJECT_PRIVATE, /* anonymous, written by one address space */
@@ -41,7 +25,7 @@ enum vm_object_type {
 
 struct vm_object {
 	enum vm_object_type type;
-	unsigned references;  /* ranges, shadows and holders outside the VM */
+	unsigned references;  /* ranges, shadows, open files and segments */
 	struct radix entries; /* by offset; see vm_entry_t */
 	size_t entry_count;
 	size_t resident;  /* how many entries are pages */
@@ -49,6 +33,7 @@ struct vm_object {
 	struct list link; /* on vm_objects */
 	struct policy_object policy;
 	struct vm_readahead *readahead; /* NULL until the first read */
+	unsigned credit;                /* for reading around: see guess.h */
 
 	struct vm_object *backing;
 	struct list shadows; /* the objects that this one backs */
@@ -66,17 +51,15 @@ struct vm_object *vm_object_create_shared(uint64_t size);
 /* An object for the physical addresses below `end`, with one reference, or NULL. May sleep. */
 struct vm_object *vm_object_create_device(paddr_t end);
 
-static inline struct vm_object *vm_object_hold(struct vm_object *object)
+static inline struct vm_object *vm_object_reference(struct vm_object *object)
 {
 	object->references++;
 	return object;
 }
 
-/* Drop a reference. An anonymous object goes with its last. May sleep. NULL is harmless. */
-void vm_object_release(struct vm_object *object);
-
 /* The rest is for mm/ alone, and never sleeps. */
 
+extern uint64_t vm_object_count, vm_anonymous_pages, vm_file_pages;
 extern struct list vm_objects;
 #define vm_object_for_each(object) list_for_each(object, &vm_objects, struct vm_object, link)
 

@@ -3,25 +3,59 @@
  *      free -> (read ahead) -> active <-> inactive -> laundry -> cache -> free
  *
  * Three things keep a page from being taken away, each for a different time:
- *   busy   I/O, or block allocation, is under way. Only one at a time.
- *   held   some thread is using the frame across a sleep.
- *   wired  a process has locked it in memory.
- * Its object can still disown a busy or held page, at munmap or truncate. The frame
- * is then freed when the I/O ends or the last holder lets go.
+ *   busy    I/O, or block allocation, is under way. Only one at a time.
+ *   pinned  some thread is using the frame across a sleep.
+ *   wired   a process has locked it in memory.
+ * Its object can still disown a busy or pinned page, at munmap or truncate. The frame
+ * is then freed when the I/O ends or the last pin goes.
  *
  * Any allocation, even one that does not sleep, may take a page off the cache queue. */
 #ifndef MM_PAGE_PAGE_H
 #define MM_PAGE_PAGE_H
 
+#include "drivers/disk.h"
 #include "kernel/base/counter.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "mm/page/object.h"
-#include "mm/stats.h"
 
 #define SECTORS_PER_PAGE (PAGE_SIZE / SECTOR_SIZE)
 
 typedef uint64_t pte_t; /* a page-table entry, at any level */
+
+/* Where a frame is. docs/life-of-a-page.md has the transitions. */
+enum vm_queue {
+	VM_QUEUE_FREE,     /* holds nothing */
+	VM_QUEUE_CACHE,    /* clean and unmapped: can be rescued, or reused at once */
+	VM_QUEUE_INACTIVE, /* chosen by the policy; a reference still rescues it */
+	VM_QUEUE_LAUNDRY,  /* inactive and dirty: waits to be written */
+	VM_QUEUE_STUCK,    /* inactive and dirty, with no swap to go to */
+	VM_QUEUE_AHEAD,    /* read ahead, and not yet seen in use */
+	VM_QUEUE_ACTIVE,   /* in the policy's care */
+	VM_QUEUE_WIRED,    /* locked by mlock */
+	VM_QUEUE_KERNEL,   /* the kernel's own */
+	VM_QUEUE_TRANSIT,  /* between queues: being filled or laundered */
+	VM_QUEUE_ABSENT,   /* not RAM */
+	VM_QUEUE_COUNT
+};
+
+/* What a page is busy with. */
+enum vm_busy {
+	VM_IDLE,
+	VM_FILLING,    /* its contents are not there yet */
+	VM_WRITING,    /* to disk */
+	VM_ALLOCATING, /* disk blocks for it */
+};
+
+/* How far a page has got towards being used. The policy knows it from VM_USE_FRESH on. */
+enum vm_use {
+	VM_USE_NONE,    /* not yet */
+	VM_USE_GUESS,   /* and nobody asked for it */
+	VM_USE_PROBE,   /* a guess that stays unmapped, so that its use is seen at once */
+	VM_USE_TRIGGER, /* the same, and its use starts a stream's next read */
+	VM_USE_FRESH,   /* just now: its accessed bit may stem from that use */
+	VM_USE_SEEN,
+};
 
 struct vm_page {
 	struct policy_page policy; /* policy.link is the link of whatever queue it is on */
@@ -46,30 +80,52 @@ struct vm_page {
 	};
 
 	struct vm_page *cluster_next; /* while busy: the next page of its cluster */
-	uint16_t wire_count, hold_count;
-	uint8_t queue;      /* enum vm_queue */
+	uint16_t wire_count, pin_count;
 	uint8_t io_pending; /* disk segments in flight */
 
-	bool file : 1;        /* which of `slot` and `blocks` applies, even once disowned */
-	bool valid : 1;       /* the contents are there; false while being read */
+	/* Its state. The table below says which combinations are legal. */
+	uint8_t queue;        /* enum vm_queue */
+	uint8_t busy;         /* enum vm_busy */
+	uint8_t use;          /* enum vm_use */
 	bool dirty : 1;       /* the PTEs may know more: see rmap_collect_dirty() */
-	bool write_ready : 1; /* a dirty file page with all its blocks: PTEs may be writable */
-	bool reclaiming : 1;  /* in transit, and to be cached when its write ends */
-	bool busy : 1;
-	bool failed : 1;      /* its last I/O did */
-	bool zeroed : 1;      /* free, and all zeros */
 	bool referenced : 1;  /* the accessed bit of a PTE that has gone */
-	bool admitted : 1;    /* has been used, so the policy knows it */
-	bool fresh : 1;       /* the accessed bit may stem from the use that admitted it */
-	bool second_trip : 1; /* dirty, and has been through the inactive queue once */
-	bool speculative : 1; /* read before anyone asked, and not yet seen in use */
+	bool failed : 1;      /* its last I/O did */
 	bool streamed : 1;    /* read for a sequential stream that has yet to pass it */
-	bool probe : 1;       /* read around a random fault; stays unmapped so that a use is seen */
-	bool trigger : 1;     /* stays unmapped; its use starts the stream's next read */
+	bool second_trip : 1; /* it has been through the inactive queue once, dirty */
+	bool zeroed : 1;      /* all zeros */
 };
+
+/* The legal states, which the checker enforces: y must, - must not, ? may. Under `busy` and `use`
+ * stand the initials of the values that are allowed. A page in transit is also always busy or
+ * pinned, and a probe or a trigger is never mapped. */
+/* clang-format off */
+#define VM_PAGE_STATES(STATE) \
+	/*                owned                                          */ \
+	/*                | mapped                                       */ \
+	/*                | | pinned                                     */ \
+	/*                | | | wired                                    */ \
+	/*                | | | | dirty                                  */ \
+	/*                | | | | | referenced                           */ \
+	/*                | | | | | | failed                             */ \
+	/*                | | | | | | | streamed                         */ \
+	/*                | | | | | | | | second_trip                    */ \
+	/*    queue       | | | | | | | | | zeroed  busy    use          */ \
+	STATE(FREE,      "- - - - - - - - - ?",    "I",    "N")             \
+	STATE(TRANSIT,   "? - ? - ? ? ? ? - -",    "IFW",  "NGPTS")         \
+	STATE(AHEAD,     "y ? ? - ? ? ? ? - -",    "IW",   "NGPT")          \
+	STATE(ACTIVE,    "y ? ? - ? ? ? ? - -",    "IWA",  "FS")            \
+	STATE(INACTIVE,  "y ? ? - ? ? ? ? ? -",    "IWA",  "NGPTS")         \
+	STATE(LAUNDRY,   "y ? ? - ? ? ? ? - -",    "IWA",  "NGPTS")         \
+	STATE(STUCK,     "y ? - - y ? - ? - -",    "I",    "NGPTS")         \
+	STATE(CACHE,     "y - - - - ? - ? - -",    "I",    "NGPTS")         \
+	STATE(WIRED,     "y y ? y ? ? ? ? - -",    "IWA",  "S")             \
+	STATE(KERNEL,    "- - - - - - - - - -",    "I",    "N")             \
+	STATE(ABSENT,    "- - - - - - - - - -",    "I",    "N")
+/* clang-format on */
 
 extern struct vm_page *vm_pages; /* by frame number */
 extern pfn_t vm_frame_count;
+extern uint64_t vm_total_pages, vm_queue_length[VM_QUEUE_COUNT];
 
 static inline pfn_t vm_page_frame(const struct vm_page *page)
 {
@@ -97,6 +153,16 @@ static inline struct vm_page *vm_page_of(const void *data)
 	return vm_page_at((vaddr_t)data - DIRECT_MAP_BASE);
 }
 
+static inline bool vm_page_is_file(const struct vm_page *page)
+{
+	return page->object && page->object->file;
+}
+
+static inline bool vm_page_is_guess(const struct vm_page *page)
+{
+	return page->use >= VM_USE_GUESS && page->use <= VM_USE_TRIGGER;
+}
+
 /* One line on the page, in a static buffer. */
 const char *vm_page_describe(const struct vm_page *page);
 
@@ -110,7 +176,7 @@ const char *vm_page_describe(const struct vm_page *page);
 extern struct list vm_queues[VM_QUEUE_COUNT];
 extern struct list vm_depressed;
 extern const char *const vm_queue_names[VM_QUEUE_COUNT];
-extern size_t vm_reclaiming_pages;
+extern size_t vm_reclaiming_pages; /* in transit, and to be cached when their write ends */
 
 static inline struct vm_page *vm_list_first(struct list *list)
 {
@@ -126,6 +192,7 @@ void vm_page_await_use(struct vm_page *page);
 void vm_page_activate(struct vm_page *page);
 void vm_page_deactivate(struct vm_page *page);
 void vm_page_depress(struct vm_page *page);
+void vm_page_reclaim(struct vm_page *page);
 void vm_page_cache(struct vm_page *page);
 void vm_page_evict(struct vm_page *page);
 void vm_page_discard(struct vm_page *page, vm_entry_t replacement);
@@ -135,10 +202,11 @@ void vm_page_unwire(struct vm_page *page);
 void vm_page_dirty(struct vm_page *page);
 void vm_page_clean(struct vm_page *page);
 
-void vm_page_hold(struct vm_page *page);
-void vm_page_unhold(struct vm_page *page);
+void vm_page_pin(struct vm_page *page);
+void vm_page_unpin(struct vm_page *page);
+void vm_page_busy(struct vm_page *page, enum vm_busy busy);
 void vm_page_unbusy(struct vm_page *page);
-/* Sleep until the page is not busy. False if it was being read and the read failed.
+/* Sleep until the page is not busy. False if it was being filled and that failed.
  * The page may be gone afterwards: look it up again. */
 bool vm_page_wait(struct vm_page *page);
 

@@ -7,31 +7,23 @@
 #include "mm/page/pte.h"
 #include "mm/page/rmap.h"
 
-#define INVLPG_MOST 32          /* in one operation; beyond, reloading CR3 is cheaper */
+#define INVLPG_MOST 32 /* between two uses of user memory; beyond, reloading CR3 is cheaper */
 #define STALE_ACCESSED_MOST 256 /* cleared accessed bits that the TLB may go on hiding */
 
 uint64_t pmap_table_pages;
 
-/* The TLB holds entries of one pmap only, the last that ran; kernel threads leave it loaded. */
+/* The TLB holds entries of one pmap only, the last through which user memory was touched. */
 static struct pmap *loaded;
 static bool tlb_stale; /* CR3 must be reloaded before user memory is touched */
-static bool in_batch;
-static unsigned batch_size, stale_accessed;
+static unsigned invalidations, stale_accessed;
 
-static void tlb_flush(void)
-{
-	cpu_write_cr3(loaded ? loaded->root : kernel_root);
-	tlb_stale = false;
-	stale_accessed = 0;
-}
-
-/* A kernel thread never touches user memory, so kpageout can change thousands of
- * entries and leave a single flush to the next switch to a process. */
+/* Nobody touches user memory without calling pmap_activate() first, so kpageout or munmap can
+ * change thousands of entries and leave a single flush to that. */
 void tlb_invalidate(const pte_t *pte)
 {
 	if (pte_pmap(pte) != loaded)
 		return;
-	if (!current_thread->map || (in_batch && ++batch_size > INVLPG_MOST))
+	if (!current_thread->map || ++invalidations > INVLPG_MOST)
 		tlb_stale = true;
 	else
 		cpu_invlpg(pte_address(pte));
@@ -40,20 +32,20 @@ void tlb_invalidate(const pte_t *pte)
 /* Until then the CPU will not set the bit again. That costs a little knowledge, but no data. */
 void tlb_invalidate_eventually(const pte_t *pte)
 {
-	if (pte_pmap(pte) != loaded)
-		return;
-	if (!current_thread->map)
+	if (pte_pmap(pte) == loaded &&
+	    (!current_thread->map || ++stale_accessed > STALE_ACCESSED_MOST))
 		tlb_stale = true;
-	else if (++stale_accessed > STALE_ACCESSED_MOST)
-		tlb_flush();
 }
 
 void pmap_activate(struct pmap *pmap)
 {
+	invalidations = 0;
 	if (pmap == loaded && !tlb_stale)
 		return;
+	cpu_write_cr3(pmap ? pmap->root : kernel_root);
 	loaded = pmap;
-	tlb_flush();
+	tlb_stale = false;
+	stale_accessed = 0;
 }
 
 static struct vm_page *table_alloc(struct pmap *pmap, vaddr_t first_address)
@@ -223,7 +215,7 @@ bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsign
 
 	if (!pte)
 		return false;
-	VM_ASSERT_PAGE(page, page->valid && page->queue != VM_QUEUE_CACHE);
+	VM_ASSERT_PAGE(page, page->busy != VM_FILLING && page->queue != VM_QUEUE_CACHE);
 	if (*pte && pte_page(*pte) == page) {
 		*pte = (*pte & (PTE_ADDRESS | PTE_A | PTE_D | PTE_LOCKED)) |
 		       protection_bits(protection);
@@ -284,17 +276,12 @@ static pte_t *next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
 	return NULL;
 }
 
-/* Apply `change` to each mapping in [start, end), with at most one flush of the whole TLB. */
+/* Apply `change` to each mapping in [start, end). */
 static void change_range(struct pmap *pmap, vaddr_t start, vaddr_t end,
 			 void (*change)(pte_t *pte, pte_t allowed), pte_t allowed)
 {
-	in_batch = true;
-	batch_size = 0;
 	for (pte_t *pte; (pte = next_pte(pmap, &start, end)); start += PAGE_SIZE)
 		change(pte, allowed);
-	in_batch = false;
-	if (batch_size > INVLPG_MOST)
-		tlb_flush();
 }
 
 /* Remove a mapping, unless it has one of the bits `keep`. */

@@ -4,7 +4,20 @@
 #define MM_PAGE_PMAP_H
 
 #include "mm/page/page.h"
-#include "mm/space/map.h"
+
+/* Protections and accesses, with the values of PROT_READ, PROT_WRITE and PROT_EXEC. */
+#define VM_READ 1U
+#define VM_WRITE 2U
+#define VM_EXECUTE 4U
+
+struct pmap {
+	paddr_t root;    /* the top-level page table */
+	size_t resident; /* pages mapped */
+	size_t locked;   /* of those, by mlock */
+	size_t tables;
+};
+
+extern uint64_t pmap_table_pages; /* of all processes */
 
 /* False without memory. */
 bool pmap_init(struct pmap *pmap);

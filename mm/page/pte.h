@@ -1,10 +1,8 @@
 /* The x86-64 page-table format (Intel SDM, volume 3, "4-level paging"), for the three
  * files that touch page tables, pmap.c, rmap.c and kernel_map.c, and for the checker. */
+#include "mm/page/pmap.h"
 #ifndef MM_PAGE_PTE_H
 #define MM_PAGE_PTE_H
-
-#include "mm/page/page.h"
-#include "mm/space/map.h"
 
 #define PTE_P (1UL << 0)   /* present */
 #define PTE_RW (1UL << 1)  /* writable */

@@ -84,7 +84,6 @@ bool rmap_collect_dirty(struct vm_page *page)
 
 void rmap_write_protect(struct vm_page *page)
 {
-	page->write_ready = false;
 	rmap_for_each(link, page) {
 		if (*link.pte & PTE_RW) {
 			*link.pte &= ~PTE_RW;

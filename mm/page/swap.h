@@ -5,6 +5,17 @@
 
 #include "mm/page/page.h"
 
+struct vm_swap_disk {
+	struct disk *disk;
+	size_t pages;       /* with the header */
+	size_t total, used; /* slots */
+};
+
+extern struct vm_swap_disk vm_swap_disks[DISK_MAX];
+extern size_t vm_swap_disk_count;
+
+extern uint64_t vm_swap_total, vm_swap_used; /* slots */
+
 void vm_swap_init(void);
 
 static inline size_t vm_swap_free_slots(void)

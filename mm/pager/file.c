@@ -1,6 +1,5 @@
 /* File objects: their life and size, and finding their pages for read() and the file system. */
 #include "kernel/base/thread.h"
-#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/aging.h"
@@ -11,6 +10,7 @@
 #include "mm/pager/pagein.h"
 #include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
+#include "mm/pressure.h"
 #include "mm/probe.h"
 
 struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
@@ -51,7 +51,7 @@ void vm_file_release(struct vm_object *object)
 	if (--object->references)
 		return;
 	if (file->rewrite.frame)
-		vm_page_unhold(file->rewrite.frame);
+		vm_page_unpin(file->rewrite.frame);
 	file->rewrite.frame = NULL;
 	if (file->pager->unreferenced)
 		file->pager->unreferenced(object);
@@ -125,10 +125,10 @@ static int add_blank_page(struct vm_object *object, pgoff_t offset, unsigned fla
 	if (!page)
 		return vm_memory_retry(flags) ? 0 : -ENOMEM;
 	page_clear(vm_page_data(page));
-	page->busy = true;
+	vm_page_busy(page, VM_FILLING);
 	if (offset < vm_object_end(object))
 		error = object->file->pager->map(object, offset, 0, page->blocks);
-	page->valid = !error;
+	page->failed = error != 0;
 	if (error)
 		vm_page_discard(page, 0);
 	else
@@ -165,13 +165,13 @@ static int acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *d
 		} else if (!page) {
 			error = demand ? vm_readahead_miss(object, offset, demand)
 				       : vm_pagein_one(object, offset, VM_ALLOC_URGENT);
-		} else if (page->trigger && demand) {
+		} else if (page->use == VM_USE_TRIGGER && demand) {
 			vm_readahead_trigger(page, demand);
-		} else if (!page->valid) {
+		} else if (page->busy == VM_FILLING) {
 			error = vm_page_wait(page) ? 0 : -EIO;
 		} else {
 			note_use(page);
-			vm_page_hold(page);
+			vm_page_pin(page);
 			*result = page;
 			break;
 		}
@@ -207,7 +207,7 @@ void vm_file_dirty(struct vm_page *page)
 
 void vm_file_put(struct vm_page *page)
 {
-	vm_page_unhold(page);
+	vm_page_unpin(page);
 }
 
 void vm_file_forget(struct vm_object *object, pgoff_t offset)
@@ -220,9 +220,9 @@ void vm_file_forget(struct vm_object *object, pgoff_t offset)
 		vm_page_discard(page, 0);
 }
 
-/* The page is held, not busy, during the copy: that may fault, even on this very page. */
-static long read_bytes(struct vm_object *object, uint64_t position, vaddr_t to, size_t length,
-		       bool to_user)
+/* The page is pinned, not busy, during the copy: that may fault, even on this very page. */
+long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_t length,
+		  vm_copier *copy)
 {
 	size_t done = 0;
 	int error = 0;
@@ -243,11 +243,8 @@ static long read_bytes(struct vm_object *object, uint64_t position, vaddr_t to, 
 		size_t piece = MIN(MIN(length - done, PAGE_SIZE - at),
 				   object->size - MIN(position, object->size));
 
-		if (to_user)
-			error = user_write(to + done, (char *)vm_page_data(page) + at, piece);
-		else
-			memcpy((void *)(to + done), (char *)vm_page_data(page) + at, piece);
-		vm_page_unhold(page);
+		error = copy((char *)vm_page_data(page) + at, to + done, piece);
+		vm_page_unpin(page);
 		done += error ? 0 : piece;
 		position += piece;
 		if (done < length)
@@ -256,21 +253,11 @@ static long read_bytes(struct vm_object *object, uint64_t position, vaddr_t to, 
 	return done ? (long)done : error;
 }
 
-long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_t length)
-{
-	return read_bytes(object, position, to, length, true);
-}
-
-long vm_file_read_kernel(struct vm_object *object, uint64_t position, void *to, size_t length)
-{
-	return read_bytes(object, position, (vaddr_t)to, length, false);
-}
-
 void vm_file_seal_tail(struct vm_object *object)
 {
 	struct vm_page *page = vm_object_page(object, object->size / PAGE_SIZE);
 
-	if (page && page->valid) {
+	if (page && page->busy != VM_FILLING) {
 		vm_file_clear_tail(page);
 		rmap_write_protect(page);
 	}
@@ -314,7 +301,7 @@ int vm_file_resize(struct vm_object *object, uint64_t size)
 	discard_from(object, vm_object_end(object));
 	if (last) {
 		cut_page(last);
-		vm_page_unhold(last);
+		vm_page_unpin(last);
 	}
 	return 0;
 }

@@ -1,12 +1,11 @@
 /* Files in the page cache: what a file system calls. Unless they say otherwise these may
- * sleep, and return 0 or a negative errno. The caller holds a reference to the object.
+ * sleep, and return 0 or a negative errno. The caller has a reference to the object.
  *
  * Blocks are allocated when a page is dirtied, and the page's record remembers them, so
  * writing a page out needs neither memory nor the file system. */
+#include "mm/pager/shadow.h"
 #ifndef MM_PAGER_FILE_H
 #define MM_PAGER_FILE_H
-
-#include "mm/page/object.h"
 
 /* An object with one reference for a file of `size` bytes, or NULL. A `metadata` object
  * may dip into the memory reserve, is never read ahead, and its users cannot be killed
@@ -18,14 +17,16 @@ void vm_file_destroy(struct vm_object *object);
 /* Has it pages that are dirty or being written? Never sleeps. */
 bool vm_file_is_dirty(const struct vm_object *object);
 
-/* Copy between a file and user memory; the bytes done, or an error if none were. A write
- * extends object->size as it goes. Writes and resizes of one file must not overlap in time. */
-long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_t length);
-long vm_file_write(struct vm_object *object, uint64_t position, vaddr_t from, size_t length);
-/* The same for kernel memory. */
-long vm_file_read_kernel(struct vm_object *object, uint64_t position, void *to, size_t length);
-long vm_file_write_kernel(struct vm_object *object, uint64_t position, const void *from,
-			  size_t length);
+/* Moves bytes between the page cache and a caller's buffer, one way or the other. It may sleep,
+ * and fault. 0 or -EFAULT. */
+typedef int vm_copier(void *cached, vaddr_t buffer, size_t length);
+
+/* The bytes done, or an error if none were. A write extends object->size as it goes. Writes
+ * and resizes of one file must not overlap in time. */
+long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_t length,
+		  vm_copier *copy);
+long vm_file_write(struct vm_object *object, uint64_t position, vaddr_t from, size_t length,
+		   vm_copier *copy);
 
 /* Set object->size. On return the pages past the end are gone and no I/O is left on
  * them, so their blocks may be freed. Hold no lock that the pager's map() takes. */
@@ -43,8 +44,8 @@ int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int adv
 
 /* Pages in place, for metadata. */
 
-/* Hold the page at `offset` in memory, reading it if need be. With `fresh`, its old contents
- * do not matter: it is zeroed and not read. A held page can still be written to disk. */
+/* Pin the page at `offset` in memory, reading it if need be. With `fresh`, its old contents
+ * do not matter: it is zeroed and not read. A pinned page can still be written to disk. */
 int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_page **page);
 /* None of these three sleeps. Call vm_file_dirty() after a change, before the next sleep. */
 void *vm_file_data(struct vm_page *page);

@@ -27,13 +27,14 @@ struct vm_file {
 
 	/* The new start of an absent page that is being rewritten in pieces. See file_write.c. */
 	struct {
-		struct vm_page *frame; /* held, and in no object */
+		struct vm_page *frame; /* pinned, and in no object */
+		uint32_t blocks[VM_PAGE_BLOCKS];
 		pgoff_t offset;
 		size_t length; /* 0 if nothing is pending */
 	} rewrite;
 };
 
-/* Hold the page at `offset`, reading it if need be; `demand` is NULL for no read-ahead. */
+/* Pin the page at `offset`, reading it if need be; `demand` is NULL for no read-ahead. */
 int vm_file_acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *demand,
 		    struct vm_page **result);
 /* Learn a busy page's disk blocks. May sleep. */
@@ -45,7 +46,7 @@ void vm_file_seal_tail(struct vm_object *object);
 /* vm_object_release() for a file. */
 void vm_file_release(struct vm_object *object);
 
-/* Make a page write_ready, for a write fault. -EAGAIN if that slept: look it up again.
+/* Give a page the disk blocks that a write fault needs. -EAGAIN if that slept: look it up again.
  * *announced starts false, and keeps a retry from waiting twice. */
 int vm_file_prepare_mapped_write(struct vm_page *page, bool *announced);
 /* Get a pending rewrite into its page, by reading the rest. */

@@ -1,13 +1,13 @@
 /* Dirtying a file's pages, by write() or through a mapping. writeback.c cleans them. */
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
-#include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/writeback.h"
+#include "mm/pressure.h"
 
 /* The part of a write that falls in one page. */
 struct piece {
@@ -15,17 +15,12 @@ struct piece {
 	pgoff_t offset;
 	size_t at, length;
 	vaddr_t from;
-	bool from_user;
+	vm_copier *copy;
 };
 
 static int copy_piece(const struct piece *piece, struct vm_page *page)
 {
-	char *to = (char *)vm_page_data(page) + piece->at;
-
-	if (piece->from_user)
-		return user_read(to, piece->from, piece->length);
-	memmove(to, (const void *)piece->from, piece->length);
-	return 0;
+	return piece->copy((char *)vm_page_data(page) + piece->at, piece->from, piece->length);
 }
 
 static bool has_blocks(const struct vm_file *file, const uint32_t *blocks, size_t bytes)
@@ -36,7 +31,7 @@ static bool has_blocks(const struct vm_file *file, const uint32_t *blocks, size_
 	return true;
 }
 
-/* See that the first `bytes` of a held page have disk blocks. New blocks hold somebody's
+/* See that the first `bytes` of a pinned page have disk blocks. New blocks hold somebody's
  * old data, so the page is dirty from then on, whatever becomes of the write. */
 static int allocate_blocks(struct vm_page *page, size_t bytes)
 {
@@ -49,7 +44,7 @@ static int allocate_blocks(struct vm_page *page, size_t bytes)
 		vm_page_wait(page);
 		return -EAGAIN;
 	}
-	page->busy = true;
+	vm_page_busy(page, VM_ALLOCATING);
 
 	int error = object->file->pager->map(object, page->offset, bytes, blocks);
 
@@ -67,11 +62,9 @@ int vm_file_prepare_mapped_write(struct vm_page *page, bool *announced)
 	size_t bytes = MIN(object->size - page->offset * PAGE_SIZE, PAGE_SIZE);
 	int error = 0;
 
-	if (*announced && has_blocks(object->file, page->blocks, bytes)) {
-		page->write_ready = true;
+	if (*announced && has_blocks(object->file, page->blocks, bytes))
 		return 0;
-	}
-	vm_page_hold(page);
+	vm_page_pin(page);
 	if (*announced) {
 		error = allocate_blocks(page, bytes);
 	} else {
@@ -81,7 +74,7 @@ int vm_file_prepare_mapped_write(struct vm_page *page, bool *announced)
 			object->file->pager->modified(object);
 		*announced = true;
 	}
-	vm_page_unhold(page);
+	vm_page_unpin(page);
 	return error ? error : -EAGAIN;
 }
 
@@ -119,7 +112,7 @@ static int write_in_place(const struct piece *piece)
 		/* Afterwards, since the page may have been cleaned while the copy slept. */
 		vm_page_dirty(page);
 	}
-	vm_page_unhold(page);
+	vm_page_unpin(page);
 	return error;
 }
 
@@ -138,7 +131,7 @@ int vm_file_finish_rewrite(struct vm_object *object)
 	int error = vm_file_acquire(object, object->file->rewrite.offset, NULL, &page);
 
 	if (!error)
-		vm_page_unhold(page);
+		vm_page_unpin(page);
 	return error;
 }
 
@@ -162,11 +155,11 @@ static bool begin_rewrite(const struct piece *piece)
 		if (!vm_memory_wait(1, 0) ||
 		    !(file->rewrite.frame = vm_frame_alloc(object, piece->offset, 0)))
 			return false;
-		vm_page_hold(file->rewrite.frame);
+		vm_page_pin(file->rewrite.frame);
 	}
 	file->rewrite.offset = piece->offset;
-	return file->pager->map(object, piece->offset, 0, file->rewrite.frame->blocks) == 0 &&
-	       has_blocks(file, file->rewrite.frame->blocks, PAGE_SIZE);
+	return file->pager->map(object, piece->offset, 0, file->rewrite.blocks) == 0 &&
+	       has_blocks(file, file->rewrite.blocks, PAGE_SIZE);
 }
 
 /* -EAGAIN if the piece must be written in place instead. */
@@ -195,16 +188,16 @@ static int write_without_reading(const struct piece *piece)
 		return -EAGAIN;
 	file->rewrite.frame = NULL;
 	file->rewrite.length = 0;
-	frame->valid = true;
+	memcpy(frame->blocks, file->rewrite.blocks, sizeof(frame->blocks));
 	vm_page_dirty(frame);
 	vm_page_activate(frame);
-	vm_page_unhold(frame);
+	vm_page_unpin(frame);
 	VM_COUNT_BY(rewrites_gathered, piece->at > 0);
 	return 0;
 }
 
-static long write_bytes(struct vm_object *object, uint64_t position, vaddr_t from, size_t length,
-			bool from_user)
+long vm_file_write(struct vm_object *object, uint64_t position, vaddr_t from, size_t length,
+		   vm_copier *copy)
 {
 	size_t done = 0;
 	int error = 0;
@@ -215,7 +208,7 @@ static long write_bytes(struct vm_object *object, uint64_t position, vaddr_t fro
 				      position % PAGE_SIZE,
 				      MIN(length - done, PAGE_SIZE - position % PAGE_SIZE),
 				      from + done,
-				      from_user};
+				      copy};
 		if (position > object->size)
 			vm_file_seal_tail(object);
 		error = vm_writeback_throttle(&vm_counters.write_throttles);
@@ -232,15 +225,4 @@ static long write_bytes(struct vm_object *object, uint64_t position, vaddr_t fro
 			thread_preempt_point();
 	}
 	return done ? (long)done : error;
-}
-
-long vm_file_write(struct vm_object *object, uint64_t position, vaddr_t from, size_t length)
-{
-	return write_bytes(object, position, from, length, true);
-}
-
-long vm_file_write_kernel(struct vm_object *object, uint64_t position, const void *from,
-			  size_t length)
-{
-	return write_bytes(object, position, (vaddr_t)from, length, false);
 }

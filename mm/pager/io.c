@@ -4,12 +4,12 @@
 #include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "lib/string.h"
-#include "mm/daemon/pageout.h"
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
+#include "mm/pressure.h"
 #include "mm/probe.h"
 
 /* One command's worth of a cluster. */
@@ -20,8 +20,7 @@ struct transfer {
 	size_t finished; /* segments; after a failure they are retried one at a time */
 };
 
-uint64_t vm_running_writes, vm_running_writes_peak;
-size_t vm_running_reads;
+uint64_t vm_running_reads, vm_running_writes, vm_running_writes_peak;
 
 static struct wait_queue write_finished = WAIT_QUEUE_INITIALIZER(write_finished);
 static bool writes_saturated;
@@ -38,23 +37,22 @@ static struct wait_queue draft_finished = WAIT_QUEUE_INITIALIZER(draft_finished)
 static _Alignas(PAGE_SIZE) char sink[PAGE_SIZE];
 static size_t draft_gap_pages;
 
-void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page)
+void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page, bool in_front)
 {
-	VM_ASSERT_PAGE(page, !page->busy);
-	page->busy = true;
-	page->cluster_next = NULL;
-	*(cluster->length++ ? &cluster->last->cluster_next : &cluster->first) = page;
-	cluster->last = page;
+	struct vm_page **place =
+		in_front || !cluster->length ? &cluster->first : &cluster->last->cluster_next;
+
+	page->cluster_next = *place;
+	*place = page;
+	if (!page->cluster_next)
+		cluster->last = page;
+	cluster->length++;
 }
 
-void vm_cluster_prepend(struct vm_cluster *cluster, struct vm_page *page)
+void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page)
 {
-	VM_ASSERT_PAGE(page, !page->busy);
-	page->busy = true;
-	page->cluster_next = cluster->first;
-	cluster->first = page;
-	if (cluster->length++ == 0)
-		cluster->last = page;
+	vm_page_busy(page, VM_WRITING);
+	vm_cluster_link(cluster, page, false);
 }
 
 static void finish_read(struct vm_page *page)
@@ -64,16 +62,15 @@ static void finish_read(struct vm_page *page)
 		return;
 	if (page->failed) {
 		/* The object keeps the slot, so that whoever needs the page gets the error. */
-		vm_entry_t entry = page->file ? 0 : vm_entry_for_slot(page->slot);
+		vm_entry_t entry = vm_page_is_file(page) ? 0 : vm_entry_for_slot(page->slot);
 
 		VM_COUNT(read_errors);
 		page->slot = 0;
 		vm_page_discard(page, entry);
 		return;
 	}
-	page->valid = true;
 	vm_page_await_use(page);
-	if (page->file)
+	if (vm_page_is_file(page))
 		vm_file_finish_read(page);
 	else if (!tunables.swap_keep || vm_swap_free_slots() < vm_watermarks.cluster)
 		vm_page_dirty(page); /* the slot is better spent on a page that is not in memory */
@@ -87,7 +84,7 @@ static void finish_write(struct vm_page *page)
 		VM_COUNT(write_errors);
 		vm_page_dirty(page);
 	}
-	if (page->file) {
+	if (vm_page_is_file(page)) {
 		vm_file_finish_write(page);
 	} else if (page->failed) {
 		vm_swap_retire(page);
@@ -103,7 +100,7 @@ static void finish_segment(struct vm_page *page, enum disk_operation operation)
 		finish_read(page);
 	else
 		finish_write(page);
-	if (!page->file && page->dirty && page->slot) {
+	if (!vm_page_is_file(page) && page->dirty && page->slot) {
 		vm_swap_release(page);
 		VM_COUNT(swap_slots_redirtied);
 	}
@@ -179,7 +176,8 @@ static void submit_draft(void)
 	transfer->request.segments = transfer->segments;
 	transfer->request.segment_count = transfer->count;
 	transfer->request.done = transfer_done;
-	count_command(vm_page_at(draft_segments[0].address)->file, draft.request.operation);
+	count_command(vm_page_is_file(vm_page_at(draft_segments[0].address)),
+		      draft.request.operation);
 	VM_TRACE(io, &transfer->request);
 	disk_submit(&transfer->request);
 	while (transfer == &draft && draft.finished < draft.count)
@@ -235,7 +233,7 @@ static void add_piece(struct vm_page *page, size_t at, size_t length, sector_t s
 /* Add whatever of the page lives on `disk`. False if nothing does. */
 static bool add_page(struct vm_page *page, const struct disk *disk)
 {
-	if (!page->file) {
+	if (!vm_page_is_file(page)) {
 		sector_t sector;
 
 		if (vm_swap_locate(page->slot, &sector) != disk)
@@ -259,9 +257,9 @@ static bool add_page(struct vm_page *page, const struct disk *disk)
 
 static void count_page(const struct vm_page *page, enum disk_operation operation)
 {
-	if (page->file && operation == DISK_READ)
+	if (vm_page_is_file(page) && operation == DISK_READ)
 		VM_COUNT(file_pages_read);
-	else if (page->file)
+	else if (vm_page_is_file(page))
 		VM_COUNT(file_pages_written);
 	else if (operation == DISK_READ)
 		VM_COUNT(pswpin);
@@ -312,7 +310,7 @@ void vm_io_write(const struct vm_cluster *cluster)
 	if (!cluster->length)
 		return;
 	for (struct vm_page *page = cluster->first; page; page = page->cluster_next) {
-		if (page->file)
+		if (vm_page_is_file(page))
 			vm_file_start_write(page);
 		rmap_collect_dirty(page);
 		vm_page_clean(page);

@@ -11,11 +11,12 @@ struct vm_cluster {
 	size_t length;
 };
 
-extern size_t vm_running_reads; /* pages */
+extern uint64_t vm_running_reads, vm_running_writes, vm_running_writes_peak; /* pages */
 
-/* Both make the page busy. */
+/* Add a page that is busy already. */
+void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page, bool in_front);
+/* Make a page busy for a write, and add it. */
 void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page);
-void vm_cluster_prepend(struct vm_cluster *cluster, struct vm_page *page);
 
 /* Start the I/O; each page stops being busy when its own is over. May sleep, but never for
  * memory. A page that was read waits on the read-ahead queue, or is discarded if that

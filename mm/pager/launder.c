@@ -1,11 +1,10 @@
-/* Laundering: writing dirty pages so that their frames can be reused.
- *
- * Each victim takes along its inactive, dirty neighbours, in order of offset. For a file
+/* Each victim takes along its inactive, dirty neighbours, in order of offset. For a file
  * that is their order on disk. Anonymous pages get their swap only now, as one run for the
  * whole cluster, so even unrelated victims share a write, and neighbours can be read back
  * together. */
+#include "mm/pager/launder.h"
+
 #include "kernel/base/tunable.h"
-#include "mm/daemon/pageout.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
@@ -18,7 +17,7 @@
 /* Is this page idle and dirty? One that turns out to be in use is rescued. */
 static bool wants_writing(struct vm_page *page)
 {
-	if (!page || page->busy || page->hold_count || page->failed)
+	if (!page || page->busy || page->pin_count || page->failed)
 		return false;
 	if (page->queue != VM_QUEUE_LAUNDRY && page->queue != VM_QUEUE_INACTIVE &&
 	    page->queue != VM_QUEUE_STUCK)
@@ -44,7 +43,7 @@ static void gather_run(struct vm_cluster *cluster, struct vm_page *victim, size_
 	for (pgoff_t offset = first; offset < end; offset++) {
 		struct vm_page *page = vm_object_page(object, offset);
 
-		vm_pageout_reclaim(page);
+		vm_page_reclaim(page);
 		vm_cluster_append(cluster, page);
 	}
 	VM_COUNT(pages_laundered);
@@ -65,7 +64,7 @@ static void reclaim_slots(void)
 	for (struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++) {
 		bool in_use = page->queue == VM_QUEUE_ACTIVE || page->queue == VM_QUEUE_WIRED;
 
-		if (in_use && !page->file && page->slot && !page->busy) {
+		if (in_use && !vm_page_is_file(page) && page->slot && !page->busy) {
 			vm_page_dirty(page);
 			VM_COUNT(swap_slots_reclaimed);
 		}
@@ -107,7 +106,7 @@ void vm_launder_cluster(void)
 	while ((page = vm_list_first(laundry)) && files.length + anonymous.length < limit) {
 		if (!wants_writing(page)) {
 			set_aside(page);
-		} else if (page->file) {
+		} else if (vm_page_is_file(page)) {
 			gather_run(&files, page, limit);
 		} else if (anonymous.length < vm_swap_free_slots()) {
 			gather_run(&anonymous, page, MIN(limit, vm_swap_free_slots()));
@@ -121,3 +120,32 @@ void vm_launder_cluster(void)
 	vm_io_write(&files);
 }
 /* lab launder: end */
+
+bool vm_launder_now(struct vm_page *page)
+{
+	if (page->busy) {
+		vm_page_wait(page);
+		return false;
+	}
+	if (page->wire_count || page->pin_count || page->failed)
+		return true;
+	rmap_remove_all(page);
+	page->referenced = false;
+	if (!page->dirty) {
+		vm_page_cache(page);
+		vm_page_evict(page);
+		vm_frame_free(page);
+		return true;
+	}
+	if (!vm_io_may_write()) {
+		vm_io_wait_to_write();
+		return false;
+	}
+	if (!vm_page_is_file(page) && !vm_swap_free_slots())
+		return true;
+	vm_queue_move(page, VM_QUEUE_LAUNDRY);
+	list_remove(&page->policy.link);
+	list_prepend(&vm_queues[VM_QUEUE_LAUNDRY], &page->policy.link);
+	vm_launder_cluster();
+	return false;
+}

@@ -4,6 +4,7 @@
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/pager/file_cache.h"
+#include "mm/pressure.h"
 
 /* The state of a window's growth. */
 struct gather {
@@ -43,7 +44,7 @@ static bool lines_up(const struct gather *gather, const struct vm_page *page)
 	const struct vm_page *anchor = gather->anchor ? gather->anchor : page;
 	int64_t distance = (int64_t)(page->offset - anchor->offset);
 
-	if (!page->file)
+	if (!vm_page_is_file(page))
 		return page->slot == anchor->slot + distance ||
 		       (gather->window->kind == VM_WINDOW_STREAM &&
 			!run_outlasts_window(gather, page));
@@ -58,7 +59,7 @@ static bool lines_up(const struct gather *gather, const struct vm_page *page)
 /* Undo take(), before any I/O. */
 static void give_back(struct vm_page *page)
 {
-	vm_entry_t entry = page->file ? 0 : vm_entry_for_slot(page->slot);
+	vm_entry_t entry = vm_page_is_file(page) ? 0 : vm_entry_for_slot(page->slot);
 
 	page->slot = 0;
 	vm_page_discard(page, entry);
@@ -79,9 +80,9 @@ static bool take(struct gather *gather, pgoff_t offset)
 	if (!page)
 		return false;
 	/* Busy first: finding a file's blocks may sleep, and truncation must wait for us. */
-	page->busy = true;
+	vm_page_busy(page, VM_FILLING);
 
-	int error = page->file ? vm_file_locate(page) : 0;
+	int error = vm_page_is_file(page) ? vm_file_locate(page) : 0;
 
 	if (error || !(needed || lines_up(gather, page))) {
 		if (needed && offset == window->origin)
@@ -89,14 +90,13 @@ static bool take(struct gather *gather, pgoff_t offset)
 		give_back(page);
 		return false;
 	}
-	page->busy = false;
-	(offset < window->origin ? vm_cluster_prepend : vm_cluster_append)(&window->cluster, page);
+	vm_cluster_link(&window->cluster, page, offset < window->origin);
 	if (needed && offset == window->origin)
 		window->awaited = page;
 	gather->anchor = page;
 	page->streamed = window->kind == VM_WINDOW_STREAM;
-	page->probe = window->kind == VM_WINDOW_PROBE && !needed;
-	page->speculative = !needed;
+	if (!needed)
+		page->use = window->kind == VM_WINDOW_PROBE ? VM_USE_PROBE : VM_USE_GUESS;
 	VM_COUNT_BY(ahead_pages, !needed);
 	return true;
 }
@@ -124,12 +124,12 @@ int vm_pagein_start(struct vm_window *window)
 		vm_io_read(&window->cluster);
 		return !window->needed || vm_memory_retry(window->alloc_flags) ? 0 : -ENOMEM;
 	}
-	vm_page_hold(page);
+	vm_page_pin(page);
 	vm_io_read(&window->cluster);
 
 	bool arrived = vm_page_wait(page);
 
-	vm_page_unhold(page);
+	vm_page_unpin(page);
 	return arrived ? 0 : -EIO;
 }
 

@@ -7,7 +7,7 @@
 enum vm_window_kind {
 	VM_WINDOW_PLAIN,
 	VM_WINDOW_STREAM, /* its pages are marked `streamed` */
-	VM_WINDOW_PROBE,  /* its pages are marked `probe` */
+	VM_WINDOW_PROBE,  /* its guesses are probes */
 };
 
 /* What to read: the absent pages of [first, end), working outwards from `origin`. */

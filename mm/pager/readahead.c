@@ -10,11 +10,13 @@
 #include "kernel/base/tunable.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
+#include "mm/page/guess.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/pagein.h"
 #include "mm/pager/shadow.h"
+#include "mm/pressure.h"
 
 #define STREAMS 12     /* followed at once in one object */
 #define RUN_CERTAIN 16 /* pages in a row, after which we read before the next miss */
@@ -22,13 +24,6 @@
 #define BEHIND_LAG 4   /* pages; a reader may still be looking at those just behind it */
 #define WINDOW_LEAST 4 /* pages that a reader may have, however many others there are */
 #define AHEAD_SHARE 4  /* guesses may hold this fraction of memory, for as many allocations */
-
-/* Credit, in sixteenths of a page. Read-around sustains itself if two guesses in three are used. */
-#define CREDIT_PAGE 16
-#define CREDIT_USED 24
-#define CREDIT_MISS 1 /* so that a closed window is tried again now and then */
-#define CREDIT_INITIAL (16 * CREDIT_PAGE)
-#define CREDIT_MOST (256 * CREDIT_PAGE)
 
 struct stream {
 	pgoff_t last;   /* the furthest offset read */
@@ -41,30 +36,14 @@ struct stream {
 
 struct vm_readahead {
 	struct stream streams[STREAMS];
-	unsigned credit;
 };
 
 static struct vm_readahead *readahead_of(struct vm_object *object)
 {
-	if (!object->readahead && (object->readahead = kmalloc_nowait(sizeof(struct vm_readahead))))
-		object->readahead->credit = CREDIT_INITIAL;
+	if (!object->readahead)
+		object->readahead = kmalloc_nowait(sizeof(struct vm_readahead));
 	return object->readahead;
 }
-
-/* lab readaround: begin */
-void vm_readahead_verdict(struct vm_page *page, bool used)
-{
-	struct vm_readahead *readahead = page->object->readahead;
-
-	if (page->speculative && used)
-		VM_COUNT(ahead_used);
-	else if (page->speculative)
-		VM_COUNT(ahead_wasted);
-	if (page->probe && !page->streamed && used && readahead)
-		readahead->credit = MIN(readahead->credit + CREDIT_USED, CREDIT_MOST);
-	page->speculative = page->probe = page->trigger = false;
-}
-/* lab readaround: end */
 
 /* Data that would fit in memory, and has been through once already, is a working set
  * moving in. To drop that too would keep it out for ever. */
@@ -123,15 +102,15 @@ static size_t room_to_guess(void)
 
 	vm_readahead_expire();
 
-	size_t taken = vm_queue_length[VM_QUEUE_AHEAD] + vm_queue_length[VM_QUEUE_NONE];
+	size_t taken = vm_queue_length[VM_QUEUE_AHEAD] + vm_queue_length[VM_QUEUE_TRANSIT];
 
 	/* Pages that were used long ago may linger on the queue, since nothing told us. */
 	for (; taken > share / 2 && vm_queue_length[VM_QUEUE_AHEAD]; taken--) {
 		struct vm_page *oldest = vm_list_first(&vm_queues[VM_QUEUE_AHEAD]);
 
-		if (!oldest->probe && !activate_if_used(oldest))
+		if (oldest->use != VM_USE_PROBE && !activate_if_used(oldest))
 			break;
-		if (oldest->probe)
+		if (oldest->use == VM_USE_PROBE)
 			vm_page_depress(oldest);
 		else if (oldest->streamed)
 			vm_drop_behind(oldest);
@@ -147,7 +126,8 @@ static void drop_passed(struct vm_object *object, struct stream *stream, pgoff_t
 
 	for (pgoff_t at = stream->behind; distance > 0; at += stream->direction, distance--) {
 		struct vm_page *page = vm_object_page(object, at);
-		bool used = page && page->streamed && page->valid && activate_if_used(page);
+		bool used = page && page->streamed && page->busy != VM_FILLING &&
+			    activate_if_used(page);
 
 		if (distance <= BEHIND_LAG)
 			continue;
@@ -231,9 +211,9 @@ static size_t window_length(const struct stream *stream)
 
 static void set_trigger(struct stream *stream, struct vm_page *page)
 {
-	if (tunables.fault_trigger && page && page->speculative) {
+	if (tunables.fault_trigger && page && vm_page_is_guess(page)) {
 		rmap_remove_all(page);
-		page->trigger = true;
+		page->use = VM_USE_TRIGGER;
 		stream->trigger = page->offset;
 	}
 }
@@ -263,7 +243,7 @@ static int advance(struct vm_object *object, struct stream *stream, pgoff_t orig
 		else /* no trigger will tell us that these were used, so each must fault */
 			for (struct vm_page *page = window.cluster.first; page;
 			     page = page->cluster_next)
-				page->probe = page->speculative;
+				page->use = vm_page_is_guess(page) ? VM_USE_PROBE : page->use;
 	}
 	if (window.cluster.length > needed) {
 		if (!demand->is_fault)
@@ -282,7 +262,7 @@ void vm_readahead_trigger(struct vm_page *page, const struct vm_demand *demand)
 	struct stream *stream = NULL;
 	pgoff_t origin;
 
-	page->trigger = false;
+	page->use = VM_USE_GUESS;
 	for (size_t i = 0; object->readahead && i < STREAMS; i++)
 		if (object->readahead->streams[i].trigger == page->offset &&
 		    object->readahead->streams[i].direction)
@@ -319,16 +299,15 @@ static bool guessing_is_free(const struct vm_object *object)
 static int read_around(struct vm_object *object, pgoff_t offset, size_t needed,
 		       const struct vm_demand *demand)
 {
-	struct vm_readahead *readahead = object->readahead;
 	struct vm_window window = {offset, offset, offset + needed, needed,
 				   .kind = VM_WINDOW_PLAIN};
 	size_t room = room_to_guess();
 	size_t extra = MIN(MAX(tunables.read_around, 1) - 1, room);
 
 	if (!guessing_is_free(object)) {
-		readahead->credit += CREDIT_MISS;
-		if (readahead->credit / CREDIT_PAGE < extra) {
-			extra = readahead->credit / CREDIT_PAGE;
+		object->credit += CREDIT_MISS;
+		if (object->credit / CREDIT_PAGE < extra) {
+			extra = object->credit / CREDIT_PAGE;
 			VM_COUNT(around_declined);
 		}
 		window.kind = VM_WINDOW_PROBE;
@@ -341,8 +320,8 @@ static int read_around(struct vm_object *object, pgoff_t offset, size_t needed,
 	size_t guesses = window.cluster.length - MIN(needed, window.cluster.length);
 
 	VM_COUNT_BY(around_pages, guesses);
-	readahead->credit =
-		MIN(readahead->credit - MIN(guesses * CREDIT_PAGE, readahead->credit), CREDIT_MOST);
+	object->credit =
+		MIN(object->credit - MIN(guesses * CREDIT_PAGE, object->credit), CREDIT_MOST);
 	return error ? error : vm_pagein_start(&window);
 }
 /* lab readaround: end */

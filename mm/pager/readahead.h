@@ -29,8 +29,6 @@ void vm_readahead_advised(struct vm_object *top, pgoff_t first, pgoff_t end);
 
 /* These do not sleep. */
 
-/* Settle whether reading this page ahead was worth it. */
-void vm_readahead_verdict(struct vm_page *page, bool used);
 /* Pass on the pages that have had their time on the read-ahead queue. */
 void vm_readahead_expire(void);
 /* Pass on the oldest, whatever its age. False if there is none. */

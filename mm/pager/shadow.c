@@ -5,7 +5,9 @@
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
+#include "mm/pager/file_cache.h"
 #include "mm/pager/pagein.h"
+#include "mm/pressure.h"
 
 #define SHORT_CHAIN 3    /* objects; a longer chain is worth some copying */
 #define SIBLINGS_ASKED 8 /* with more shadows than this, assume that one needs the page */
@@ -65,7 +67,7 @@ void vm_shadow_attach(struct vm_object *shadow, struct vm_object *backing)
 	list_remove(&shadow->shadow_link);
 	shadow->backing = backing;
 	if (backing)
-		list_append(&vm_object_hold(backing)->shadows, &shadow->shadow_link);
+		list_append(&vm_object_reference(backing)->shadows, &shadow->shadow_link);
 }
 
 /* Have all the other shadows of top's backing object their own entry at this offset? */
@@ -105,7 +107,6 @@ static struct vm_page *copy(struct vm_object *top, const struct vm_page *origina
 	if (!page)
 		return NULL;
 	page_copy(vm_page_data(page), vm_page_data(original));
-	page->valid = true;
 	vm_page_activate(page);
 	VM_COUNT(cow_copies);
 	return page;
@@ -188,6 +189,26 @@ void vm_shadow_collapse(struct vm_object *object)
 	VM_COUNT(shadow_collapses);
 }
 
+void vm_object_release(struct vm_object *object)
+{
+	/* A dying shadow gives up its reference to the object behind it, and so on. */
+	while (object && !object->file && object->references == 1) {
+		struct vm_object *backing = object->backing;
+
+		vm_object_free(object);
+		object = backing;
+	}
+	if (!object)
+		return;
+	ASSERT(object->references > 0);
+	if (object->file) {
+		vm_file_release(object);
+	} else {
+		object->references--;
+		vm_shadow_collapse(object);
+	}
+}
+
 /* Move *offset to the next entry of the object behind `top` that shows through. */
 static bool next_uncovered(const struct vm_object *top, pgoff_t *offset)
 {
@@ -207,7 +228,7 @@ static bool cover(struct vm_object *top, pgoff_t offset)
 		return vm_object_whiteout(top, offset);
 	if (!page)
 		return vm_pagein_one(top->backing, offset, 0) == 0;
-	if (!page->valid)
+	if (page->busy == VM_FILLING)
 		return vm_page_wait(page);
 	if (page->wire_count)
 		return false;

@@ -15,7 +15,12 @@ struct vm_location {
 	swap_slot_t slot;
 };
 
-/* Only vm_shadow_shorten() sleeps. `top` may be NULL in the first three. */
+extern uint64_t vm_shadow_depth_max;
+
+/* Drop a reference. An anonymous object goes with its last. May sleep. NULL is harmless. */
+void vm_object_release(struct vm_object *object);
+
+/* Of the rest, only vm_shadow_shorten() sleeps. `top` may be NULL in the first three. */
 
 struct vm_location vm_shadow_lookup(struct vm_object *top, pgoff_t offset);
 /* Move *offset to the first in [*offset, end) at which any object of the chain has an entry. */

@@ -32,7 +32,7 @@ void vm_writeback_note_change(struct vm_object *object)
 }
 
 /* Knowing where the dirty pages lie, a sync after each append need not search the whole file. */
-void vm_writeback_count(const struct vm_page *page, int change)
+void vm_file_count_dirty(const struct vm_page *page, int change)
 {
 	struct vm_file *file = page->object->file;
 	bool alone = !file->dirty && !file->writing;
@@ -45,12 +45,12 @@ void vm_writeback_count(const struct vm_page *page, int change)
 	vm_dirty_file_peak = MAX(vm_dirty_file_peak, vm_dirty_file_pages);
 }
 
-/* Write-protected, so that we hear of the next change. A held page may be in the middle
+/* Write-protected, so that we hear of the next change. A pinned page may be in the middle
  * of a write() that extends the file; its tail is not ours to clear. */
 void vm_file_start_write(struct vm_page *page)
 {
 	rmap_write_protect(page);
-	if (!page->hold_count)
+	if (!page->pin_count)
 		vm_file_clear_tail(page);
 	page->object->file->writing++;
 }

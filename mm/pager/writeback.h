@@ -5,17 +5,15 @@
 
 #include "mm/page/object.h"
 
+extern uint64_t vm_dirty_file_pages, vm_dirty_file_peak;
+
 /* The update thread: writes what has been dirty for update_seconds. */
 _Noreturn void vm_update_thread(void *unused);
 
-/* Neither of these sleeps. */
-
-/* The file is about to differ from the disk. */
+/* The file is about to differ from the disk. Never sleeps. */
 void vm_writeback_note_change(struct vm_object *object);
-/* One of its pages has become dirty (1) or clean (-1). */
-void vm_writeback_count(const struct vm_page *page, int change);
 
-/* These may. */
+/* These may sleep. */
 
 /* Start writing the dirty pages of [first, end). */
 void vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end);

@@ -1,14 +1,16 @@
 /* madvise and fadvise: what a program knows, and the VM could only guess. */
 #include "kernel/base/thread.h"
 #include "lib/errno.h"
-#include "mm/daemon/pageout.h"
 #include "mm/page/frame.h"
+#include "mm/page/guess.h"
 #include "mm/page/pmap.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
+#include "mm/pager/launder.h"
 #include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
+#include "mm/pressure.h"
 #include "mm/space/fault.h"
 #include "mm/space/range.h"
 
@@ -108,7 +110,7 @@ static void make_cold(struct vm_object *top, pgoff_t first, pgoff_t end)
 {
 	for (struct vm_page *page; (page = next_resident(top, &first, end)); first++) {
 		if (page->queue == VM_QUEUE_ACTIVE || page->queue == VM_QUEUE_AHEAD) {
-			vm_readahead_verdict(page, rmap_test_and_clear_accessed(page));
+			vm_guess_verdict(page, rmap_test_and_clear_accessed(page));
 			vm_page_depress(page);
 		}
 	}
@@ -122,7 +124,7 @@ static void page_out(struct vm_object *top, pgoff_t first, pgoff_t end)
 	make_cold(top, first, end);
 	for (struct vm_page *page;
 	     !current_thread->killed && (page = next_resident(top, &first, end));) {
-		if (vm_pageout_now(page) || ++tries == PAGEOUT_TRIES) {
+		if (vm_launder_now(page) || ++tries == PAGEOUT_TRIES) {
 			first++;
 			tries = 0;
 		}
@@ -222,7 +224,7 @@ static void drop_cached(struct vm_object *object, pgoff_t first, pgoff_t end)
 	vm_writeback_start(object, first, end);
 	for (struct vm_page *page; (page = vm_object_next_page(object, &first, end)); first++)
 		if (!page->dirty && !page->busy && !rmap_is_mapped(page))
-			vm_pageout_now(page);
+			vm_launder_now(page);
 }
 
 int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int advice)

@@ -8,13 +8,12 @@
 
 #include "kernel/base/thread.h"
 #include "lib/errno.h"
-#include "mm/check.h"
-#include "mm/daemon/load.h"
 #include "mm/page/frame.h"
 #include "mm/page/pmap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/readahead.h"
 #include "mm/pager/shadow.h"
+#include "mm/pressure.h"
 #include "mm/probe.h"
 #include "mm/space/prefault.h"
 #include "mm/space/range.h"
@@ -124,7 +123,6 @@ static enum step zero_fill(struct fault *fault)
 	fault->page = vm_frame_alloc_in(fault->range->object, fault->offset, VM_ALLOC_ZERO);
 	if (!fault->page)
 		return wait_for_memory(fault);
-	fault->page->valid = true;
 	fault->kind = VM_TRACE_ZERO_FILL;
 	VM_COUNT(zero_fills);
 	return NEXT;
@@ -158,13 +156,13 @@ static enum step find_page(struct fault *fault)
 		return after_sleep(
 			fault, vm_readahead_miss(location.object, fault->offset, demand_of(fault)));
 	}
-	if (page->trigger) {
+	if (page->use == VM_USE_TRIGGER) {
 		vm_readahead_trigger(page, demand_of(fault));
 		return RETRY;
 	}
-	if (!page->valid)
+	if (page->busy == VM_FILLING)
 		return after_sleep(fault, vm_page_wait(page) ? 0 : -EIO);
-	if (fault->kind == VM_TRACE_MAJOR && page->file && !page->blocks[0])
+	if (fault->kind == VM_TRACE_MAJOR && vm_page_is_file(page) && !page->blocks[0])
 		fault->kind = VM_TRACE_ZERO_FILL; /* it was a hole */
 	fault->page = page;
 	return NEXT;
@@ -184,7 +182,7 @@ static enum step copy_on_write(struct fault *fault)
 	struct vm_range *range = fault->range;
 
 	if (fault->access != VM_WRITE || !is_private(fault) ||
-	    (fault->page->object == range->object && !fault->page->file))
+	    (fault->page->object == range->object && !vm_page_is_file(fault->page)))
 		return NEXT;
 
 	struct vm_page *copy =
@@ -205,7 +203,7 @@ static enum step dirty_page(struct fault *fault)
 
 	if (fault->access != VM_WRITE)
 		return NEXT;
-	if (page->file && !page->write_ready) {
+	if (vm_page_is_file(page)) {
 		int error = vm_file_prepare_mapped_write(page, &fault->announced);
 
 		if (error)
@@ -222,7 +220,7 @@ static enum step map_page(struct fault *fault)
 		fault->range->flags & VM_RANGE_LOCKED && vm_pageable_pages() >= vm_pageable_floor();
 
 	if (!pmap_enter(&map->pmap, fault->address, fault->page,
-			vm_mapping_protection(fault->range, fault->page), locked))
+			vm_mapping_protection(fault->range, fault->page) | fault->access, locked))
 		return wait_for_memory(fault);
 	VM_TRACE(fault, map, fault->address, fault->page, fault->kind);
 	return NEXT;
@@ -278,11 +276,4 @@ enum vm_fault_result vm_fault(struct vm_map *map, vaddr_t address, unsigned acce
 	}
 	vm_check_sometimes();
 	return fault.result;
-}
-
-enum vm_fault_result vm_fault_from_user(struct vm_map *map, vaddr_t address, unsigned access)
-{
-	vm_load_wait_turn(map);
-	vm_load_enforce_limit(map);
-	return vm_fault(map, address, access);
 }

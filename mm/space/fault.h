@@ -18,7 +18,4 @@ enum vm_fault_result {
 /* Make `address` accessible; `access` is one of VM_READ, VM_WRITE and VM_EXECUTE. May sleep. */
 enum vm_fault_result vm_fault(struct vm_map *map, vaddr_t address, unsigned access);
 
-/* The same for a fault taken in user mode, where load control may hold the process. */
-enum vm_fault_result vm_fault_from_user(struct vm_map *map, vaddr_t address, unsigned access);
-
 #endif

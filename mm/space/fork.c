@@ -46,7 +46,7 @@ static bool copy_ranges(const struct vm_map *parent, struct vm_map *child)
 		*copy = *range;
 		copy->flags &= ~VM_RANGE_LOCKED;
 		if (copy->object)
-			vm_object_hold(copy->object);
+			vm_object_reference(copy->object);
 		vm_range_link(child, copy);
 	}
 	return true;
@@ -64,7 +64,7 @@ static void interpose_shadows(struct vm_map *map, enum side side)
 			continue;
 		if (!shadow->backing)
 			vm_shadow_attach(shadow, frozen);
-		range->object = vm_object_hold(shadow);
+		range->object = vm_object_reference(shadow);
 		frozen->references--;
 		pmap_restrict(&map->pmap, range->start, range->end,
 			      range->protection & ~VM_WRITE ? range->protection & ~VM_WRITE

@@ -3,12 +3,12 @@
 
 #include "kernel/base/thread.h"
 #include "lib/errno.h"
-#include "mm/daemon/load.h"
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/pmap.h"
 #include "mm/pager/file.h"
 #include "mm/pager/shadow.h"
+#include "mm/pressure.h"
 #include "mm/space/prefault.h"
 #include "mm/space/range.h"
 
@@ -55,7 +55,6 @@ void vm_map_release(struct vm_map *map)
 	if (--map->references)
 		return;
 	map->dying = true;
-	vm_load_forget(map);
 	pmap_remove(&map->pmap, 0, USER_END);
 	while (map->range_count)
 		destroy_range(map, vm_map_find(map, 0));
@@ -151,7 +150,7 @@ long vm_map_insert(struct vm_map *map, const struct vm_mapping *mapping)
 	range->protection = mapping->protection;
 	range->flags = flags;
 	/* Anonymous offsets follow addresses, so that neighbouring ranges can share an object. */
-	range->object = mapping->object ? vm_object_hold(mapping->object) : NULL;
+	range->object = mapping->object ? vm_object_reference(mapping->object) : NULL;
 	range->offset = mapping->object ? mapping->offset : start / PAGE_SIZE;
 	vm_range_link(map, range);
 	vm_prefault_new_range(map, range);
@@ -196,7 +195,7 @@ bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *
 	*state = (struct vm_address_state){.swapped = location.slot != 0,
 					   .swap_slot = location.slot};
 	state->mapped = pmap_lookup(&map->pmap, address, &state->frame) != 0;
-	state->resident = state->mapped || (location.page && location.page->valid);
+	state->resident = state->mapped || (location.page && location.page->busy != VM_FILLING);
 	state->shared = location.object && !vm_object_is_private(location.object);
 	return true;
 }

@@ -8,12 +8,8 @@
 #define MM_SPACE_MAP_H
 
 #include "lib/tree.h"
-#include "mm/page/object.h"
-
-/* Protections and accesses, with the values of PROT_READ, PROT_WRITE and PROT_EXEC. */
-#define VM_READ 1U
-#define VM_WRITE 2U
-#define VM_EXECUTE 4U
+#include "mm/page/pmap.h"
+#include "mm/pager/shadow.h"
 
 #define VM_MAX_RANGES 65530 /* in one map, as in Linux */
 #define VM_STACK_LIMIT (8 * MIB)
@@ -37,14 +33,6 @@ struct vm_range {
 	struct vm_object *object; /* NULL in anonymous memory that was never touched */
 	pgoff_t offset;           /* in the object, of `start` */
 	uint8_t protection, flags;
-};
-
-/* The hardware's view of a map. */
-struct pmap {
-	paddr_t root;    /* the top-level page table */
-	size_t resident; /* pages mapped */
-	size_t locked;   /* of those, by mlock */
-	size_t tables;
 };
 
 struct vm_map {
@@ -87,7 +75,8 @@ struct vm_map *vm_map_create(void);
 struct vm_map *vm_map_fork(struct vm_map *parent);
 /* Drop a reference. The caller's thread must no longer name the map as its own. */
 void vm_map_release(struct vm_map *map);
-/* Run in `map` from now on. Cheap if it is already loaded. Never sleeps. */
+/* Load the map's page tables. Call before touching user memory, and again after any sleep: a
+ * switch of threads leaves the old tables loaded. Cheap if these are. Never sleeps. */
 void vm_map_activate(struct vm_map *map);
 
 enum vm_placement {
@@ -101,9 +90,8 @@ struct vm_mapping {
 	size_t length;
 	enum vm_placement placement;
 	unsigned protection;
-	unsigned flags; /* enum vm_range_flag */
-	struct vm_object
-		*object; /* NULL for private zero-fill; the range takes its own reference */
+	unsigned flags;           /* enum vm_range_flag */
+	struct vm_object *object; /* NULL for private zero-fill; gains a reference */
 	pgoff_t offset;
 	bool populate;
 };

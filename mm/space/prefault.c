@@ -18,8 +18,8 @@
 /* Mapping is not a use: the page stays on its queue, and the PTE's accessed bit is clear. */
 static bool may_prefault(const struct vm_page *page)
 {
-	return page && page->valid && !page->trigger && !page->probe &&
-	       page->queue != VM_QUEUE_CACHE && page->queue != VM_QUEUE_NONE;
+	return page && page->use != VM_USE_TRIGGER && page->use != VM_USE_PROBE &&
+	       page->queue != VM_QUEUE_CACHE && page->queue != VM_QUEUE_TRANSIT;
 }
 
 static void prefault_span(struct vm_map *map, const struct vm_range *range, vaddr_t start,
@@ -81,14 +81,13 @@ static struct vm_page *make_page(struct vm_object *top, pgoff_t offset)
 	struct vm_page *page = location.page;
 
 	if (location.object) {
-		bool to_copy = page && !page->file && page->object != top &&
+		bool to_copy = page && !vm_page_is_file(page) && page->object != top &&
 			       page->queue == VM_QUEUE_ACTIVE;
 
 		return to_copy ? vm_shadow_copy_up(top, page) : NULL;
 	}
 	page = vm_frame_alloc_in(top, offset, VM_ALLOC_ZERO);
 	if (page) {
-		page->valid = true;
 		vm_page_activate(page);
 		VM_COUNT(zero_fills);
 	}

@@ -5,13 +5,12 @@
 #include "mm/page/page.h"
 #include "mm/space/map.h"
 
-/* What a PTE for this page may allow. Writes must fault if they have to make a copy, or
- * if they would dirty a file's page: that needs disk blocks, and is counted. */
+/* What a PTE for this page may allow before a write asks for more. That write must fault if it
+ * needs a copy, or would dirty a file's page: that takes disk blocks, and is counted. */
 static inline unsigned vm_mapping_protection(const struct vm_range *range,
 					     const struct vm_page *page)
 {
-	bool direct = page->file ? range->flags & VM_RANGE_SHARED && page->write_ready
-				 : page->object == range->object;
+	bool direct = page->object == range->object && !page->object->file;
 
 	return VM_READ | (range->protection & (direct ? ~0U : ~VM_WRITE));
 }

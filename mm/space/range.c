@@ -186,7 +186,7 @@ static int split(struct vm_map *map, vaddr_t address)
 	upper->start = address;
 	upper->offset = vm_range_offset(range, address);
 	if (upper->object)
-		vm_object_hold(upper->object);
+		vm_object_reference(upper->object);
 	vm_range_resize(map, range, range->start, address);
 	vm_range_link(map, upper);
 	return 0;
@@ -278,7 +278,7 @@ static bool share_object(struct vm_range *range, const struct vm_range *neighbou
 	if (MAX(range->end, neighbour->start) - MIN(range->start, neighbour->end) > SMALL_RANGE ||
 	    !claim_offsets(neighbour, range->start, range->end))
 		return false;
-	range->object = vm_object_hold(object);
+	range->object = vm_object_reference(object);
 	return true;
 }
 

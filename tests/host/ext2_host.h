@@ -1,7 +1,7 @@
 /* What kernel/fs/ext2/ needs of the kernel, for one thread and a disk in memory.
  *
  * A page is an allocation of exactly one block, so ASan sees any access outside it, and lives
- * only while it is held, so a change that is not marked dirty never reaches the disk. */
+ * only while it is pinned, so a change that is not marked dirty never reaches the disk. */
 #ifndef TESTS_HOST_EXT2_HOST_H
 #define TESTS_HOST_EXT2_HOST_H
 
@@ -77,8 +77,6 @@ int file_check_size(uint64_t size, uint64_t maximum) { return size > maximum ? -
 bool user_range_ok(vaddr_t start, size_t size) { abort(); }
 int user_read(void *to, vaddr_t from, size_t size) { abort(); }
 int user_write(vaddr_t to, const void *from, size_t size) { abort(); }
-long vm_file_read(struct vm_object *object, uint64_t at, vaddr_t to, size_t size) { abort(); }
-long vm_file_write(struct vm_object *object, uint64_t at, vaddr_t from, size_t size) { abort(); }
 int disk_flush(struct disk *disk) { return 0; }
 bool vm_file_is_dirty(const struct vm_object *object) { return false; }
 int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end) { return 0; }
@@ -116,14 +114,8 @@ struct vm_file {
 	const struct vm_file_pager *pager;
 };
 
-struct vm_page {
-	pgoff_t block;
-	unsigned holds;
-	bool dirty;
-	uint8_t *data;
-};
-
 static struct vm_page pages[IMAGE_SIZE / EXT2_MIN_BLOCK_SIZE];
+static uint8_t *contents[ARRAY_SIZE(pages)];
 
 struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
 				 unsigned block_size, uint64_t size, bool metadata)
@@ -154,38 +146,38 @@ int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_
 	ASSERT(object == ext2.metadata && offset > 0 && offset < ext2.super.blocks);
 	struct vm_page *page = *found = &pages[offset];
 
-	if (page->holds++ == 0) {
-		page->block = offset;
-		page->data = kmalloc(ext2.block_size);
-		memcpy(page->data, image + offset * ext2.block_size, ext2.block_size);
+	if (page->pin_count++ == 0) {
+		page->offset = offset;
+		contents[page->offset] = kmalloc(ext2.block_size);
+		memcpy(contents[page->offset], image + offset * ext2.block_size, ext2.block_size);
 	}
 	if (fresh)
-		memset(page->data, 0, ext2.block_size);
+		memset(contents[page->offset], 0, ext2.block_size);
 	return 0;
 }
 
 void *vm_file_data(struct vm_page *page)
 {
-	ASSERT(page->holds);
-	return page->data;
+	ASSERT(page->pin_count);
+	return contents[page->offset];
 }
 
 void vm_file_dirty(struct vm_page *page)
 {
-	ASSERT(page->holds && ext2.changed);
+	ASSERT(page->pin_count && ext2.changed);
 	page->dirty = true;
 }
 
 void vm_file_put(struct vm_page *page)
 {
-	ASSERT(page->holds);
-	if (--page->holds)
+	ASSERT(page->pin_count);
+	if (--page->pin_count)
 		return;
 	if (page->dirty)
-		memcpy(disk_bytes(page->block * ext2.block_size, ext2.block_size, true), page->data,
-		       ext2.block_size);
+		memcpy(disk_bytes(page->offset * ext2.block_size, ext2.block_size, true),
+		       contents[page->offset], ext2.block_size);
 	page->dirty = false;
-	kfree(page->data);
+	kfree(contents[page->offset]);
 }
 
 void vm_file_forget(struct vm_object *object, pgoff_t offset)
@@ -235,13 +227,15 @@ static long transfer(struct vm_object *object, uint64_t position, uint8_t *bytes
 	return done ? (long)done : part;
 }
 
-long vm_file_read_kernel(struct vm_object *object, uint64_t position, void *to, size_t length)
+/* Every buffer here is the kernel's. */
+long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_t length,
+		  vm_copier *copy)
 {
-	return transfer(object, position, to, length, false);
+	return transfer(object, position, (uint8_t *)to, length, false);
 }
 
-long vm_file_write_kernel(struct vm_object *object, uint64_t position, const void *from,
-			  size_t length)
+long vm_file_write(struct vm_object *object, uint64_t position, vaddr_t from, size_t length,
+		   vm_copier *copy)
 {
 	return transfer(object, position, (uint8_t *)from, length, true);
 }

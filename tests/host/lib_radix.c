@@ -11,15 +11,15 @@ static uintptr_t model[2][KEYS];
 static struct radix trees[2];
 static size_t live_nodes;
 
-struct radix_node *radix_node_alloc(void)
+static void *counted_alloc(size_t size)
 {
 	if (rand() % 16 == 0)
 		return NULL;
 	live_nodes++;
-	return calloc(1, sizeof(struct radix_node));
+	return calloc(1, size);
 }
 
-void radix_node_free(struct radix_node *node)
+static void counted_free(void *node)
 {
 	live_nodes--;
 	free(node);
@@ -67,6 +67,7 @@ static void merge(int into)
 int main(void)
 {
 	srand(1);
+	radix_use_heap(counted_alloc, counted_free);
 	for (size_t key = 1; key < KEYS; key++)
 		keys[key] = keys[key - 1] + (rand() % 8 ? 1 : (uint64_t)1 << rand() % 50);
 	keys[KEYS - 1] = RADIX_END - 1;

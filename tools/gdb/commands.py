@@ -166,9 +166,9 @@ def vm_page(which: str, pid: str | None = None) -> None:
           f"  contents  {kernel.DIRECT_MAP_BASE + kernel.frame_of(page) * kernel.PAGE_SIZE:#x}\n"
           f"  owner     {describe.page_owner(page)}\n"
           f"  flags     {' '.join(describe.page_flags(page)) or 'none'}\n"
-          f"  counts    wired {page['wire_count']}, held {page['hold_count']}, "
+          f"  counts    wired {page['wire_count']}, pinned {page['pin_count']}, "
           f"mapped {len(list(kernel.mappings(page)))}")
-    if page["object"] and page["file"]:
+    if describe.is_file(page):
         print(f"  blocks    {page['blocks']}")
 
 
@@ -228,7 +228,9 @@ def vm_walk(address: str, pid: str | None = None) -> None:
     target = evaluate(address)
     if target >> 47 not in (0, (1 << 17) - 1):
         raise gdb.GdbError(f"{target:#x} is not canonical: bits 48 to 63 must copy bit 47")
-    root = kernel.loaded_root() if pid is None else number(map_of(pid)["pmap"]["root"])
+    root = kernel.loaded_root()
+    if pid is not None or variable("current_thread")["map"]:
+        root = number(map_of(pid)["pmap"]["root"])
     print(f"{target:#x}, from the root table at {root:#x}")
     for level, place, value in kernel.walk(root, target):
         print(f"  {kernel.TABLE_NAMES[level]:4} [{place % kernel.PAGE_SIZE // 8:3}] = "

@@ -8,8 +8,7 @@ from kernel_memory import number
 
 def queue_names() -> dict[int, str]:
     names = kernel.enum_names("enum vm_queue", "VM_QUEUE_")
-    return {index: "transit" if name == "none" else name
-            for index, name in names.items() if name != "count"}
+    return {index: name for index, name in names.items() if name != "count"}
 
 
 def pte(value: int) -> str:
@@ -24,9 +23,18 @@ def object_name(vm_object: gdb.Value) -> str:
     return f"object {vm_object['policy']['id']} ({kind}{' ' + path if path else ''})"
 
 
+def is_file(page: gdb.Value) -> bool:
+    return bool(page["object"] and page["object"]["file"])
+
+
 def page_flags(page: gdb.Value) -> list[str]:
-    return [field.name for field in page.type.target().fields()
-            if field.bitsize == 1 and page[field.name]]
+    busy = kernel.enum_names("enum vm_busy", "VM_")[int(page["busy"])]
+    use = kernel.enum_names("enum vm_use", "VM_USE_")[int(page["use"])]
+    derived = {"file": is_file(page), "valid": page["object"] and busy != "filling",
+               f"busy {busy}": busy != "idle", use: use != "none"}
+    return [*(name for name, true in derived.items() if true),
+            *(field.name for field in page.type.target().fields()
+              if field.bitsize == 1 and page[field.name])]
 
 
 def page_state(page: gdb.Value) -> str:
@@ -37,7 +45,7 @@ def page_state(page: gdb.Value) -> str:
         parts.append(f"weight {int(page['policy']['weight'])}")
     if page["object"]:
         parts += [flag for flag in ("dirty", "busy") if page[flag]]
-        if not page["file"] and page["slot"]:
+        if not is_file(page) and page["slot"]:
             parts.append(f"swap slot {page['slot']}")
     return ", ".join(parts)
 

@@ -25,7 +25,7 @@ def _contents(vm_range: gdb.Value, address: int, read: set[int]) -> str:
                      _word_of(link["entries"]["base"])))
         value = kernel.entry(link, offset)
         if (page := kernel.entry_page(value)) is not None:
-            # The one-bit flags share a word with `queue`.
+            # `busy` and the one-bit flags share a word with `queue`.
             read.update(map(_word_of, (page["queue"], page["slot"], page["policy"]["weight"])))
         if value:
             return describe.entry(value)

@@ -18,7 +18,7 @@ const struct queue_look queue_looks[SHOWN_QUEUES] = {
 	{"cache", "nr_cache", VM_QUEUE_CACHE, 'C', GREEN},
 	{"free", "nr_free_pages", VM_QUEUE_FREE, '.', BLACK},
 	{"ahead", "nr_ahead", VM_QUEUE_AHEAD, 'R', CYAN},
-	{"transit", "nr_transit", VM_QUEUE_NONE, 'T', MAGENTA},
+	{"transit", "nr_transit", VM_QUEUE_TRANSIT, 'T', MAGENTA},
 	{"stuck", "nr_stuck", VM_QUEUE_STUCK, '!', RED},
 	{"wired", "nr_wired", VM_QUEUE_WIRED, 'W', WHITE},
 	{"kernel", "nr_kernel", VM_QUEUE_KERNEL, 'K', WHITE},

@@ -7,40 +7,9 @@ static int open_file(struct file *file)
 	return ext2_inode_attach_object(ext2_inode_of(file->inode));
 }
 
-static long transfer_piece(struct vm_object *object, const struct io *io, size_t length, bool write)
-{
-	if (io->kernel && write)
-		return vm_file_write_kernel(object, io->position, (void *)io->address, length);
-	if (io->kernel)
-		return vm_file_read_kernel(object, io->position, (void *)io->address, length);
-	if (write)
-		return vm_file_write(object, io->position, io->address, length);
-	return vm_file_read(object, io->position, io->address, length);
-}
-
-/* Hand the pieces to the VM until one falls short. */
-static int transfer(struct vm_object *object, struct io *io, bool write)
-{
-	while (io->remaining) {
-		int error = io_next_piece(io);
-
-		if (error)
-			return error;
-		size_t length = MIN(io->piece, io->remaining);
-		long done = transfer_piece(object, io, length, write);
-
-		if (done < 0)
-			return (int)done;
-		io_advance(io, done);
-		if ((size_t)done < length)
-			break;
-	}
-	return 0;
-}
-
 static int read_file(struct file *file, struct io *io)
 {
-	return transfer(file->inode->object, io, false);
+	return io_transfer(io, file->inode->object, false);
 }
 
 /* Take the right to change the file. */
@@ -83,7 +52,7 @@ static int write_file(struct file *file, struct io *io)
 	if (!error) {
 		io->remaining =
 			MIN(io->remaining, file_size_limit(ext2.max_file_size) - io->position);
-		error = transfer(object, io, true);
+		error = io_transfer(io, object, true);
 		/* A write that fell short may have been given blocks that it never reached. */
 		if (io->remaining && io->position + PAGE_SIZE > object->size)
 			resize(inode, object->size);
@@ -115,8 +84,8 @@ static int allocate_in_page(struct vm_object *object, uint64_t start, uint64_t e
 
 	if (error)
 		return error;
-	long done = vm_file_write_kernel(
-		object, start, (char *)vm_file_data(page) + start % PAGE_SIZE, end - start);
+	long done = vm_file_write(object, start, (vaddr_t)vm_file_data(page) + start % PAGE_SIZE,
+				  end - start, io_from_kernel);
 
 	vm_file_put(page);
 	return done < 0 ? (int)done : 0;

@@ -104,7 +104,7 @@ static void use(struct ext2_inode *inode, struct vm_page *page, struct ext2_disk
 	}
 	/* The inode's references together hold one on its object. */
 	if (inode->inode.references++ == 0 && inode->inode.object)
-		vm_object_hold(inode->inode.object);
+		vm_object_reference(inode->inode.object);
 }
 
 int ext2_inode_get(uint32_t number, const struct inode_template *template,
@@ -287,7 +287,7 @@ static void evict_one(void)
 	struct vm_object *object = inode->inode.object;
 
 	if (vm_file_is_dirty(object)) {
-		int error = vm_file_sync(vm_object_hold(object), 0, VM_FILE_END);
+		int error = vm_file_sync(vm_object_reference(object), 0, VM_FILE_END);
 
 		/* Pages that the disk refuses stay dirty; they must not keep us here for ever. */
 		if (!error || inode->page || object->references > 1) {

@@ -1,0 +1,89 @@
+#include "mm/page/boot.h"
+
+#include "lib/string.h"
+#include "mm/page/frame.h"
+#include "mm/page/kernel_map.h"
+
+#define RAM_LIMIT (24 * GIB) /* the records for more would not fit in BOOT_MAPPED */
+
+/* Boot allocations take [boot_start, boot_next) of the largest piece of RAM within reach. */
+static paddr_t boot_start, boot_next, boot_end;
+
+static void choose_boot_memory(const struct vm_ram *ram, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		paddr_t start = ROUND_UP(MAX(ram[i].start, virt_to_phys(kernel_end)), PAGE_SIZE);
+		paddr_t end = ROUND_DOWN(MIN(ram[i].end, BOOT_MAPPED), PAGE_SIZE);
+
+		if (end > start && end - start > boot_end - boot_start) {
+			boot_start = boot_next = start;
+			boot_end = end;
+		}
+	}
+}
+
+void *vm_boot_alloc(size_t bytes)
+{
+	paddr_t start = boot_next;
+
+	boot_next += ROUND_UP(bytes, PAGE_SIZE);
+	if (boot_next > boot_end)
+		panic("no room for %lu KiB of tables at boot: give the machine 8 MiB or more",
+		      bytes / KIB);
+	return memset(phys_to_virt(start), 0, boot_next - start);
+}
+
+/* Frame 0 stays out of use, so that a physical address of 0 can mean "none". */
+static bool is_kernel_memory(paddr_t address)
+{
+	return address == 0 || (address >= boot_start && address < boot_next) ||
+	       (address >= virt_to_phys(kernel_start) && address < virt_to_phys(kernel_end));
+}
+
+/* Frames are freed from the top down, so that the lowest, which DMA can reach, go first. */
+static void add_frames(const struct vm_ram *ram)
+{
+	pfn_t first = DIV_ROUND_UP(ram->start, PAGE_SIZE);
+
+	for (pfn_t frame = MIN(ram->end / PAGE_SIZE, vm_frame_count); frame-- > first;) {
+		struct vm_page *page = &vm_pages[frame];
+
+		if (page->queue != VM_QUEUE_ABSENT)
+			continue;
+		vm_total_pages++;
+		if (is_kernel_memory(frame << PAGE_SHIFT))
+			vm_queue_move(page, VM_QUEUE_KERNEL);
+		else
+			vm_frame_add(page);
+	}
+}
+
+size_t vm_boot_init(const struct vm_ram *ram, size_t count)
+{
+	paddr_t ram_end = 0;
+	size_t ram_bytes = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		ram_end = MAX(ram_end, MIN(ram[i].end, RAM_LIMIT));
+		ram_bytes += MIN(ram[i].end, RAM_LIMIT) - MIN(ram[i].start, RAM_LIMIT);
+	}
+	vm_frame_count = ram_end / PAGE_SIZE;
+	choose_boot_memory(ram, count);
+	kernel_map_init(ram_end);
+	vm_queues_init();
+	vm_frames_init();
+	return ram_bytes / PAGE_SIZE;
+}
+
+void vm_boot_finish(const struct vm_ram *ram, size_t count)
+{
+	vm_pages = vm_boot_alloc(vm_frame_count * sizeof(struct vm_page));
+	for (pfn_t frame = 0; frame < vm_frame_count; frame++) {
+		vm_pages[frame].queue = VM_QUEUE_ABSENT;
+		list_init(&vm_pages[frame].policy.link);
+	}
+	vm_queue_length[VM_QUEUE_ABSENT] = vm_frame_count;
+	for (size_t i = count; i-- > 0;)
+		add_frames(&ram[i]);
+	vm_watermarks_update();
+}

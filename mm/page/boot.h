@@ -1,0 +1,19 @@
+/* Memory before the frame allocator runs. */
+#ifndef MM_PAGE_BOOT_H
+#define MM_PAGE_BOOT_H
+
+#include "lib/types.h"
+
+/* RAM that the boot loader reported as usable, the kernel's image included. */
+struct vm_ram {
+	paddr_t start, end;
+};
+
+/* Map all of RAM, and return how many frames it has. */
+size_t vm_boot_init(const struct vm_ram *ram, size_t count);
+/* In between: zeroed whole pages, for good. */
+void *vm_boot_alloc(size_t bytes);
+/* Make the page records, and free what is left. */
+void vm_boot_finish(const struct vm_ram *ram, size_t count);
+
+#endif

@@ -1,0 +1,31 @@
+/* Calls that go up the layers, to whoever backs a file's pages. Only a file system knows where they
+ * lie on disk, and only mm/pager/ when they are due to be written. */
+#ifndef MM_PAGER_H
+#define MM_PAGER_H
+
+#include "lib/types.h"
+
+struct vm_object;
+struct vm_page;
+
+#define VM_PAGE_BLOCKS 4 /* the smallest disk block is a quarter of a page */
+
+/* What a file system does for its objects. The VM does the I/O itself. */
+struct vm_file_pager {
+	/* Fill in the page's disk blocks, leaving 0 for a hole and for what lies past the end of
+	 * the file. The first `allocate` bytes of the page must get blocks if they have none.
+	 * The page is busy, or absent, meanwhile. May sleep; kpageout never calls it.
+	 * 0, -ENOSPC, -EIO...; on an error, blocks[] still names those that exist. */
+	int (*map)(struct vm_object *object, pgoff_t offset, size_t allocate,
+		   uint32_t blocks[VM_PAGE_BLOCKS]);
+	/* Optional: a mapping is about to write to a clean page. May sleep. */
+	void (*modified)(struct vm_object *object);
+	/* Optional: the last reference has gone. The object lives on, with its pages, until
+	 * vm_file_destroy(). Called only from vm_object_release(), and may sleep. */
+	void (*unreferenced)(struct vm_object *object);
+};
+
+/* From mm/page/: a file's page has become dirty (1) or clean (-1). Never sleeps. */
+void vm_file_count_dirty(const struct vm_page *page, int change);
+
+#endif

@@ -1,0 +1,15 @@
+/* Writing dirty pages so that their frames can be reused. */
+#ifndef MM_PAGER_LAUNDER_H
+#define MM_PAGER_LAUNDER_H
+
+#include "mm/page/page.h"
+
+/* Write the oldest pages of the laundry queue, which is not empty, with their dirty
+ * neighbours: one cluster. May sleep, but never for memory. */
+void vm_launder_cluster(void);
+
+/* Push a page out of memory now, as a program asked. True if it is gone, or cannot go;
+ * false if the caller should look it up and call again. May sleep. */
+bool vm_launder_now(struct vm_page *page);
+
+#endif
