@@ -2,6 +2,8 @@
 # make grade LAB=cow             score this tree; SUBMISSION=dir scores another with our tests,
 #                                RESULTS=file also writes Gradescope's results.json, and
 #                                AGAINST=commit overrules the version that it was handed out from
+# make grade LAB=cow SUBMISSIONS=dir RESULTS=marks.csv
+#                                score a class, JOBS=n at a time
 # make labs                      build labs/NAME/NAME.c, the workloads, as $(BUILD)/labs/NAME
 
 LAB_NAMES := $(patsubst labs/%/README.md,%,$(wildcard labs/*/README.md))
@@ -37,6 +39,8 @@ $(BUILD)/labs/aging: $(LAB_POLICY_OBJECTS)
 lab grade: export LAB := $(LAB)
 lab: export DEST := $(DEST)
 grade: export SUBMISSION := $(SUBMISSION)
+grade: export SUBMISSIONS := $(SUBMISSIONS)
+grade: export JOBS := $(JOBS)
 grade: export RESULTS := $(RESULTS)
 grade: export AGAINST := $(AGAINST)
 
@@ -47,7 +51,7 @@ lab:
 grade:
 	@tools/packages run
 	@TIDEMARK_BUILD=$(BUILD) tools/lab grade "$$LAB" --submission="$$SUBMISSION" --results="$$RESULTS" \
-		--against="$$AGAINST"
+		--submissions="$$SUBMISSIONS" --jobs="$$JOBS" --against="$$AGAINST"
 
 lab-reminder:
 	@tools/lab missing >&2

@@ -10,5 +10,7 @@
     likeness    how like each version a submission is
     versions    choosing the version to grade it against
     graders     running that version's own grader
+    roster      doing all that for a class
+    sheet       a class's marks, for a spreadsheet
     cli         the `tools/lab` command
 """

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tidemarklib.host import BUILD, PROJECT, TidemarkError
 
-from . import grade, stubs, submission, tree
+from . import grade, roster, stubs, submission, tree
 from .graders import CHOSEN, Graders
 from .versions import Chooser
 
@@ -30,6 +30,12 @@ def _timeout_scale() -> float:
     if not re.fullmatch(r"\d{0,4}\.?\d+", text) or not 0 < float(text) <= 1000:
         raise TidemarkError(f"TIMEOUT_SCALE is '{text}'; give a factor such as 3, up to 1000")
     return float(text)
+
+
+def _jobs(text: str | None) -> int:
+    if text and not re.fullmatch("[1-9][0-9]{0,2}", text):
+        raise TidemarkError(f"JOBS is '{text}'; say how many to grade at once, from 1 to 999")
+    return int(text) if text else len(os.sched_getaffinity(0))
 
 
 def _write_tree(arguments: argparse.Namespace) -> None:
@@ -96,11 +102,19 @@ def _grade(arguments: argparse.Namespace) -> None:
     if results and (results.is_dir() or not os.access(results.parent, os.W_OK)):
         raise TidemarkError(f"cannot write {results}; name a file in a writable directory")
     handed_in = _path(arguments.submission) if arguments.submission else None
-    if arguments.against and not handed_in:
-        raise TidemarkError("AGAINST is for submissions; name one with SUBMISSION=")
-    if assigned and handed_in:
+    if arguments.against and not (handed_in or arguments.submissions):
+        raise TidemarkError("AGAINST is for submissions; give SUBMISSION= or SUBMISSIONS=")
+    if assigned and (handed_in or arguments.submissions):
         raise TidemarkError("this is a student's tree; grade submissions in the original")
-    if handed_in and CHOSEN not in os.environ:
+    if arguments.submissions:
+        if handed_in:
+            raise TidemarkError("give SUBMISSION for one student or SUBMISSIONS for a class, "
+                                "not both")
+        if not results or results.suffix.lower() != ".csv":
+            raise TidemarkError("a class's marks are a CSV file; say where with RESULTS=marks.csv")
+        roster.grade_class(Chooser(lab, arguments.against or ""), _path(arguments.submissions),
+                           results, _jobs(arguments.jobs))
+    elif handed_in and CHOSEN not in os.environ:
         _grade_submission(Chooser(lab, arguments.against or ""), handed_in, results)
     else:
         _grade_here(lab, handed_in, results)
@@ -113,13 +127,16 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("lab")
     command.add_argument("destination")
     command.set_defaults(run=_write_tree)
-    command = commands.add_parser("grade", help="score this tree, or a submission")
+    command = commands.add_parser("grade", help="score this tree, a submission or a class")
     command.add_argument("lab", nargs="?", help="may be left out in a student's tree")
     command.add_argument("--submission", metavar="PATH",
                          help="a tree or an archive: grade its mm/ with the tests of its version")
+    command.add_argument("--submissions", metavar="DIRECTORY", help="grade each one in it")
+    command.add_argument("--jobs", metavar="N", help="so many at once (default: one a core)")
     command.add_argument("--against", metavar="COMMIT",
                          help="use this version instead; `here` is the checkout as it is")
-    command.add_argument("--results", metavar="FILE", help="write Gradescope's results.json")
+    command.add_argument("--results", metavar="FILE",
+                         help="write Gradescope's results.json, or for a class a CSV file")
     command.set_defaults(run=_grade)
     command = commands.add_parser("missing", help="list the stubs that are left")
     command.set_defaults(run=lambda _: print(_still_to_write(PROJECT), end=""))

@@ -17,6 +17,7 @@ from tidemarklib.host import PROJECT, TidemarkError, ToolMissing
 from .checks import Bench, Check, Credit, Failed, timed_out
 
 BUILD_SECONDS = 600
+DOES_NOT_BUILD = "The tree does not build"
 _ERROR = re.compile("error|undefined reference|multiple definition")
 _ERROR_LINES = 12
 _LINE_LENGTH = 200
@@ -92,7 +93,7 @@ def marks(lab: str, tree: Path, build: str, timeout_scale: float) -> Iterator[Ma
         _build(tree, build, ["tidemark.elf", f"labs/{lab}", *getattr(module, "TARGETS", [])],
                BUILD_SECONDS * timeout_scale)
     except Failed as error:
-        yield Mark("The tree does not build", 0, 100, _printable(str(error)))
+        yield Mark(DOES_NOT_BUILD, 0, 100, _printable(str(error)))
         return
     bench = Bench(lab, tree / build, timeout_scale)
     earned: dict[Check, int] = {}

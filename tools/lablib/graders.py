@@ -4,6 +4,7 @@ Every version is asked in the same way, which therefore cannot change: `tools/la
 --submission=DIRECTORY --results=FILE`, with CHOSEN set so that it does not choose again.
 """
 
+import contextlib
 import json
 import os
 import subprocess
@@ -74,6 +75,13 @@ class Graders:
         with self._lock:
             self._running.remove(process)
         return status
+
+    def build(self, version: str) -> None:
+        """Compile a version's own sources, so that each submission compiles only what differs.
+        If that fails, each compiles everything and reports for itself."""
+        with open(os.devnull, "w") as nowhere, contextlib.suppress(TidemarkError):
+            self._run(version, ["make", f"-j{os.cpu_count() or 1}", "build/tidemark.elf",
+                                f"build/labs/{self._lab}"], nowhere)
 
     def grade(self, choice: Choice, submission: Submission,
               log: IO[str] | None = None) -> dict[str, Any]:
