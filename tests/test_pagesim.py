@@ -108,7 +108,7 @@ def test_writes_are_counted(text):
     ("0x1000\n7\n", "line 2: '7' is a page number, unlike"),
     ("1\nW\n", "line 2: 'W' is an R/W mark with no page"),
     ("1 R W\n", "line 1: 'W' is a second R/W mark"),
-    ("page,op\n1,R\n", "line 1: 'page' .* heading"),
+    ("seite,op\n1,R\n", "line 1: 'seite' .* heading"),
     ('"1,500",R\n', "line 1: '1,500' may be one page or two"),
     ("1\n#N/A\n", "line 2: '#N/A' is a spreadsheet's error"),
     (" L 04f6b868,8\n L 04f6\n", "line 2: .* not a whole line of lackey's"),

@@ -20,9 +20,9 @@ enum {
 	TICKS_WANTED = 6
 };
 
-/* Okabe and Ito's colours, which the colour-blind can tell apart. */
-static const char *const colours[] = {"#000000", "#999999", "#d55e00", "#0072b2",
-				      "#009e73", "#cc79a7", "#e69f00", "#56b4e9"};
+/* Okabe and Ito's colours, which the colour-blind can tell apart, with brown for their yellow. */
+static const char *const colours[] = {"#000000", "#999999", "#d55e00", "#0072b2", "#009e73",
+				      "#cc79a7", "#e69f00", "#56b4e9", "#6b3e09"};
 
 /* An axis runs from 0 to ticks * step. */
 struct axis {

@@ -1,4 +1,5 @@
-/* The two yardsticks that no kernel can have: LRU sees every reference, and OPT the future. */
+/* The textbooks' algorithms, exactly. No kernel can have the first two: LRU sees every reference,
+ * and OPT the future. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -123,3 +124,42 @@ static void opt_finish(void)
 }
 
 const struct replacer opt_replacer = {opt_start, opt_load, opt_hit, opt_evict, opt_finish};
+
+/* Second chance: a hand goes round the frames, clearing use bits until it finds one clear. The
+ * reference that loads a page sets its bit, where the kernel's `clock` waits for another. */
+
+static bool *used; /* by frame */
+static uint32_t hand, dial_size;
+
+static void second_chance_start(const struct memory *memory)
+{
+	used = allocate(memory->frames, sizeof(*used));
+	dial_size = memory->frames;
+	hand = 0;
+}
+
+static void second_chance_use(uint32_t frame)
+{
+	used[frame] = true;
+}
+
+static uint32_t second_chance_evict(void)
+{
+	for (;;) {
+		uint32_t frame = hand;
+
+		hand = (hand + 1) % dial_size;
+		if (!used[frame])
+			return frame;
+		used[frame] = false;
+	}
+}
+
+static void second_chance_finish(void)
+{
+	free(used);
+}
+
+const struct replacer second_chance_replacer = {second_chance_start, second_chance_use,
+						second_chance_use, second_chance_evict,
+						second_chance_finish};

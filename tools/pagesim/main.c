@@ -28,13 +28,21 @@ static const char usage[] =
 	"      --table          print the frames after each reference (up to 1000 references;\n"
 	"                       the default for up to 30 if --frames is given)\n"
 	"      --svg FILE       also draw the miss-ratio curves\n"
+	"      --format KIND    the input is: list (every word is a page), letters (every\n"
+	"                       character is) or arc (lines of first block and count);\n"
+	"                       by default it is recognised, or refused if in doubt\n"
+	"      --column COLUMN  the input is a table, with the pages under this heading or\n"
+	"                       in this column, counting from 1\n"
+	"      --op-column COLUMN\n"
+	"                       the table's R/W marks are in this column, or in none\n"
 	"      --numbers KIND   numbers without 0x are: ids, addresses (decimal) or hex\n"
 	"                       (addresses); by default ids, unless they are plainly hex\n"
 	"      --page-size N    bytes in a page, for addresses (default: 4096)\n"
 	"      --anonymous      the pages are anonymous memory, not a file's\n"
 	"  -h, --help           print this\n\n"
 	"Input: page numbers, letters or 0x addresses, by line or between commas or spaces, each\n"
-	"with an optional R or W; or the output of valgrind --tool=lackey --trace-mem=yes.\n"
+	"with an optional R, W, L or S; a string such as ABCABD; a table with a heading such as\n"
+	"page or address; an ARC trace; or the output of valgrind --tool=lackey --trace-mem=yes.\n"
 	"Comments begin with #. Limits: 64-bit ids, 10^9 references, 10^9 frames, 10000 sizes.\n\n"
 	"Example: pagesim -p fifo -f 3,4 -s '1 2 3 4 1 2 5 1 2 3 4 5'\n\n"
 	"Policies:\n";
@@ -44,16 +52,24 @@ struct request {
 	uint32_t sizes[MAX_SIZES];
 	size_t algorithm_count, size_count;
 	const char *path, *string, *svg_path;
-	enum numbers numbers;
-	uint64_t page_size;
+	struct syntax syntax;
 	bool tsv, table, anonymous;
 };
 
 /* Every algorithm, then one without a name. */
 static struct algorithm known[MAX_ALGORITHMS + 1] = {
-	{"opt", "Belady's optimum, which knows the future", &opt_replacer, NULL},
-	{"lru", "least recently used, exactly", &lru_replacer, NULL},
+	{"opt", "Belady's optimum, which knows the future", &opt_replacer, NULL, NULL},
+	{"lru", "least recently used, exactly", &lru_replacer, NULL, NULL},
 };
+
+static const struct algorithm second_chance = {
+	"second-chance", "the textbooks' clock, exactly: loading a page sets its use bit",
+	&second_chance_replacer, NULL, NULL};
+
+static const char clock_caveat[] =
+	"This is the kernel's clock: the reference that loads a page does not count as a use, nor "
+	"do\n"
+	"others before the next miss. Textbooks count them all; for theirs, give -p second-chance.";
 
 static void learn_policies(void)
 {
@@ -62,15 +78,17 @@ static void learn_policies(void)
 	while (next->name)
 		next++;
 	for (const struct policy *const *policy = policies; *policy; policy++)
-		*next++ = (struct algorithm){(*policy)->name, (*policy)->summary, &policy_replacer,
-					     *policy};
+		*next++ = (struct algorithm){
+			(*policy)->name, (*policy)->summary, &policy_replacer, *policy,
+			strcmp((*policy)->name, "clock") ? NULL : clock_caveat};
+	*next = second_chance;
 }
 
 static _Noreturn void show_help(void)
 {
 	fputs(usage, stdout);
 	for (const struct algorithm *algorithm = known; algorithm->name; algorithm++)
-		printf("  %-10s %s\n", algorithm->name, algorithm->summary);
+		printf("  %-14s %s\n", algorithm->name, algorithm->summary);
 	exit(EXIT_SUCCESS);
 }
 
@@ -153,6 +171,17 @@ static enum numbers parse_numbers(const char *kind)
 	die("--numbers: '%s' is not ids, addresses or hex", kind);
 }
 
+static enum format parse_format(const char *kind)
+{
+	if (!strcmp(kind, "list"))
+		return FORMAT_LIST;
+	if (!strcmp(kind, "letters"))
+		return FORMAT_LETTERS;
+	if (!strcmp(kind, "arc"))
+		return FORMAT_ARC;
+	die("--format: '%s' is not list, letters or arc; for a table, give --column", kind);
+}
+
 static uint64_t parse_page_size(const char *text)
 {
 	const char *rest = text;
@@ -167,6 +196,9 @@ enum {
 	TSV = 256,
 	TABLE,
 	SVG,
+	FORMAT,
+	COLUMN,
+	OP_COLUMN,
 	NUMBERS,
 	BYTES,
 	ANONYMOUS
@@ -175,10 +207,14 @@ enum {
 static const struct option options[] = {
 	{"policy", required_argument, NULL, 'p'},
 	{"frames", required_argument, NULL, 'f'},
+	{"f", required_argument, NULL, 'f'}, /* still short for --frames, beside --format */
 	{"string", required_argument, NULL, 's'},
 	{"tsv", no_argument, NULL, TSV},
 	{"table", no_argument, NULL, TABLE},
 	{"svg", required_argument, NULL, SVG},
+	{"format", required_argument, NULL, FORMAT},
+	{"column", required_argument, NULL, COLUMN},
+	{"op-column", required_argument, NULL, OP_COLUMN},
 	{"numbers", required_argument, NULL, NUMBERS},
 	{"page-size", required_argument, NULL, BYTES},
 	{"anonymous", no_argument, NULL, ANONYMOUS},
@@ -186,32 +222,58 @@ static const struct option options[] = {
 	{0},
 };
 
+static void take_option(struct request *request, int option)
+{
+	switch (option) {
+	case 'p':
+		add_each(request, optarg, add_algorithms);
+		break;
+	case 'f':
+		add_each(request, optarg, add_sizes);
+		break;
+	case 's':
+		request->string = optarg;
+		break;
+	case TSV:
+		request->tsv = true;
+		break;
+	case TABLE:
+		request->table = true;
+		break;
+	case SVG:
+		request->svg_path = optarg;
+		break;
+	case FORMAT:
+		request->syntax.format = parse_format(optarg);
+		break;
+	case COLUMN:
+		request->syntax.column = optarg;
+		break;
+	case OP_COLUMN:
+		request->syntax.op_column = optarg;
+		break;
+	case NUMBERS:
+		request->syntax.numbers = parse_numbers(optarg);
+		break;
+	case BYTES:
+		request->syntax.page_size = parse_page_size(optarg);
+		break;
+	case ANONYMOUS:
+		request->anonymous = true;
+		break;
+	case 'h':
+		show_help();
+	default:
+		die("try pagesim --help");
+	}
+}
+
 static void parse_arguments(struct request *request, int argc, char **argv)
 {
-	for (int option; (option = getopt_long(argc, argv, "p:f:s:h", options, NULL)) != -1;) {
-		if (option == 'p')
-			add_each(request, optarg, add_algorithms);
-		else if (option == 'f')
-			add_each(request, optarg, add_sizes);
-		else if (option == 's')
-			request->string = optarg;
-		else if (option == TSV)
-			request->tsv = true;
-		else if (option == TABLE)
-			request->table = true;
-		else if (option == SVG)
-			request->svg_path = optarg;
-		else if (option == NUMBERS)
-			request->numbers = parse_numbers(optarg);
-		else if (option == BYTES)
-			request->page_size = parse_page_size(optarg);
-		else if (option == ANONYMOUS)
-			request->anonymous = true;
-		else if (option == 'h')
-			show_help();
-		else
-			die("try pagesim --help");
-	}
+	for (int option; (option = getopt_long(argc, argv, "p:f:s:h", options, NULL)) != -1;)
+		take_option(request, option);
+	if (request->syntax.format && (request->syntax.column || request->syntax.op_column))
+		die("--format is for input that is not a table, and columns for a table; give one");
 	if (argc - optind + (request->string != NULL) > 1)
 		die("one trace at a time: '%s' is one too many (lists take commas, as in -f 3,4)",
 		    argv[argc - 1]);
@@ -250,7 +312,7 @@ static void load_trace(struct trace *trace, const struct request *request)
 
 	char *text = text_read(file, trace->source);
 	fclose(file);
-	trace_parse(trace, text, request->numbers, request->page_size);
+	trace_parse(trace, text, request->syntax);
 	free(text);
 }
 
@@ -272,7 +334,7 @@ static void apply_defaults(struct request *request, const struct trace *trace)
 
 int main(int argc, char **argv)
 {
-	static struct request request = {.page_size = PAGE_SIZE};
+	static struct request request = {.syntax.page_size = PAGE_SIZE};
 
 	learn_policies();
 	parse_arguments(&request, argc, argv);

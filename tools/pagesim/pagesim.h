@@ -54,16 +54,32 @@ enum numbers {
 	NUMBERS_HEX
 };
 
+enum format {
+	FORMAT_AUTO,
+	FORMAT_LIST,    /* every word is a page or a mark */
+	FORMAT_LETTERS, /* every character is a page */
+	FORMAT_ARC,     /* every line is a run of blocks */
+	FORMAT_TABLE    /* every row has a page in one column */
+};
+
+/* How to read a trace. */
+struct syntax {
+	enum format format;
+	enum numbers numbers;
+	uint64_t page_size;
+	const char *column, *op_column; /* a heading or a number from 1; NULL to find it */
+};
+
 /* All of a file as one string, in ASCII or UTF-8 with '\n' ending its lines. */
 char *text_read(FILE *file, const char *source);
 
-void trace_parse(struct trace *trace, const char *text, enum numbers numbers, uint64_t page_size);
+void trace_parse(struct trace *trace, const char *text, struct syntax syntax);
 
 /* Simulation. */
 
 struct memory {
 	const struct trace *trace;
-	const struct policy *policy; /* NULL for opt and lru */
+	const struct policy *policy; /* NULL for those of exact.c */
 	uint32_t frames;
 	uint32_t position; /* of the reference being replayed */
 	uint32_t *page_in; /* by frame */
@@ -78,12 +94,13 @@ struct replacer {
 	void (*finish)(void);
 };
 
-extern const struct replacer opt_replacer, lru_replacer, policy_replacer;
+extern const struct replacer opt_replacer, lru_replacer, second_chance_replacer, policy_replacer;
 
 struct algorithm {
 	const char *name, *summary;
 	const struct replacer *replacer;
 	const struct policy *policy;
+	const char *caveat; /* for those who compare its frame table with a textbook's, or NULL */
 };
 
 struct result {

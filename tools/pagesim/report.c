@@ -8,6 +8,7 @@
 #define NAME_SIZE 24     /* a 64-bit number and a mark */
 #define TABLE_WIDTH 100  /* characters, after which a frame table continues below */
 #define HEADING_WIDTH 10 /* its first column */
+#define FIGURE_WIDTH 9   /* the least for a column of results */
 
 static double hit_percent(const struct trace *trace, const struct result *result)
 {
@@ -31,21 +32,31 @@ enum figure {
 	WRITES
 };
 
+static int column_width(const struct algorithm *algorithm)
+{
+	return MAX((int)strlen(algorithm->name), FIGURE_WIDTH);
+}
+
 /* One figure, with a row for each size and a column for each algorithm. */
 static void print_grid(const struct sweep *sweep, const char *title, enum figure figure)
 {
 	printf("\n%s\n%10s", title, "frames");
-	for (size_t column = 0; column < sweep->algorithms; column++)
-		printf(" %9s", sweep->results[column * sweep->sizes].algorithm->name);
+	for (size_t column = 0; column < sweep->algorithms; column++) {
+		const struct algorithm *algorithm = sweep->results[column * sweep->sizes].algorithm;
+
+		printf(" %*s", column_width(algorithm), algorithm->name);
+	}
 	for (size_t row = 0; row < sweep->sizes; row++) {
 		printf("\n%10u", sweep->results[row].frames);
 		for (size_t column = 0; column < sweep->algorithms; column++) {
 			const struct result *result = &sweep->results[column * sweep->sizes + row];
+			int width = column_width(result->algorithm);
 
 			if (figure == HITS)
-				printf(" %9.2f", hit_percent(sweep->trace, result));
+				printf(" %*.2f", width, hit_percent(sweep->trace, result));
 			else
-				printf(" %9u", figure == MISSES ? result->misses : result->writes);
+				printf(" %*u", width,
+				       figure == MISSES ? result->misses : result->writes);
 		}
 	}
 	putchar('\n');
@@ -131,6 +142,8 @@ void report_frames(const struct trace *trace, const struct algorithm *algorithm,
 	struct result result = simulate(trace, algorithm, frames, table.loaded);
 	uint32_t columns = (TABLE_WIDTH - HEADING_WIDTH) / MAX(table.width, 1);
 	printf("%s, %u frames: %u misses\n", algorithm->name, frames, result.misses);
+	if (algorithm->caveat)
+		puts(algorithm->caveat);
 	for (uint32_t first = 0; first < trace->length; first += columns)
 		print_columns(&table, first, MIN(first + columns, trace->length));
 	free(table.page_in);
