@@ -59,7 +59,7 @@ static const char *check_reverse_map(const struct vm_page *page, struct census *
 	unsigned locked = 0;
 
 	rmap_for_each(link, page) {
-		REQUIRE_PAGE(page, *link.pte & PTE_P && pte_page(*link.pte) == page,
+		REQUIRE_PAGE(page, *link.pte && pte_page(*link.pte) == page,
 			     "the reverse map names a PTE that does not map the page");
 		locked += !!(*link.pte & PTE_LOCKED);
 		census->reverse_mappings++;
@@ -172,21 +172,19 @@ static const char *check_pte(const struct vm_map *map, const pte_t *pte, struct 
 	vaddr_t address = pte_address(pte);
 	const struct vm_range *range = vm_range_at(map, address);
 
-	REQUIRE(range && range->protection,
+	REQUIRE(range && (*pte & PTE_P ? range->protection : *pte & PTE_LOCKED),
 		"process %d maps %#lx, where it has no accessible range", map->pid, address);
 	if (*pte & PTE_DEVICE)
 		return NULL;
 
 	const struct vm_page *page = pte_page(*pte);
-	bool known = false;
 
-	rmap_for_each(link, page)
-		known |= link.pte == pte;
-	REQUIRE_PAGE(page, known, "a PTE maps it that its reverse map lacks");
 	REQUIRE_PAGE(page,
 		     vm_shadow_lookup(range->object, vm_range_offset(range, address)).page == page,
 		     "it is mapped where its range shows another page");
 	if (*pte & PTE_RW) {
+		REQUIRE_PAGE(page, vm_page_of(pte)->table.writable,
+			     "it has a writable PTE in a table that fork would pass over");
 		REQUIRE_PAGE(page, range->protection & VM_WRITE,
 			     "it has a writable PTE in a read-only range");
 		REQUIRE_PAGE(page,
@@ -272,6 +270,45 @@ static const char *check_object(const struct vm_object *object)
 	return NULL;
 }
 
+static bool has_viewer(const struct vm_object *object, pgoff_t offset)
+{
+	const struct vm_object *at = object;
+	bool clear = true;
+
+	while (at && !(clear && list_is_empty(&at->shadows))) {
+		at = vm_shadow_walk(object, at, clear);
+		clear = at && !vm_object_entry(at, offset);
+	}
+	return at != NULL;
+}
+
+/* Every private page and slot has a viewer, and all that a top object shows lies in its ranges.
+ * That takes whiteouts, so it is excused once an allocation has failed, and in a dying map. */
+static const char *check_reach(void)
+{
+	list_for_each(map, &vm_maps, struct vm_map, link)
+		vm_map_for_each(range, map)
+			if (range->object)
+				range->object->tally += vm_shadow_count(
+					range->object, map->dying ? 0 : range->offset,
+					map->dying ? RADIX_END : vm_range_offset(range, range->end),
+					false);
+	vm_object_for_each(object) {
+		vm_entry_t entry;
+
+		if (list_is_empty(&object->shadows) && !vm_counters.allocation_failures)
+			REQUIRE(vm_shadow_count(object, 0, RADIX_END, false) <= object->tally,
+				"object %lu keeps unreachable pages, outside its ranges",
+				object->policy.id);
+		for (pgoff_t at = 0; (entry = radix_next(&object->entries, &at, RADIX_END)); at++)
+			REQUIRE(object->file || entry == VM_ENTRY_WHITEOUT ||
+					has_viewer(object, at),
+				"object %lu keeps an unreachable page or slot at offset %#lx",
+				object->policy.id, at);
+	}
+	return NULL;
+}
+
 /* Flip the bit of every slot that has an owner, and return how many do. A bit that is
  * clear already belongs to a slot that is free, or has two owners: *bad gets its number. */
 static size_t toggle_owned_slots(swap_slot_t *bad)
@@ -316,7 +353,7 @@ const char *vm_check(void)
 
 	VM_COUNT(audits);
 	vm_object_for_each(object)
-		object->audited = 0;
+		object->audited = object->tally = 0;
 	vm_object_for_each(object) {
 		struct vm_object *held[] = {object->backing, object->fork_shadow[0],
 					    object->fork_shadow[1]};
@@ -329,7 +366,8 @@ const char *vm_check(void)
 	TRY(check_maps(&census));
 	vm_object_for_each(object)
 		TRY(check_object(object));
-	return check_swap();
+	TRY(check_swap());
+	return tunables.check_reach ? check_reach() : NULL;
 }
 
 void vm_check_sometimes(void)

@@ -56,7 +56,7 @@ BUGS = [
         "if (vm_entry_slot(entry)) vm_swap_free(vm_entry_slot(entry));", "",
         SWAP, r"swap slots with an owner"),
     Bug("parent left writable at fork", "mm/space/fork.c",
-        "pmap_restrict(&map->pmap,", "if (0) pmap_restrict(&map->pmap,",
+        "pmap_write_protect(&map->pmap,", "if (0) pmap_write_protect(&map->pmap,",
         FORK, r"a copy-on-write page must have no writable PTE", AUDITED),
     Bug("cache page left mapped", "mm/page/page.c",
         "vm_queue_move(page, VM_QUEUE_INACTIVE);",

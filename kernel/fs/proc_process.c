@@ -58,7 +58,8 @@ static size_t resident_in(const struct vm_map *map, enum vm_object_type type)
 	const struct vm_page *page;
 	size_t count = 0;
 
-	for (vaddr_t at = 0; map && (page = pmap_next_page(&map->pmap, &at)); at += PAGE_SIZE)
+	for (vaddr_t at = 0; map && (page = pmap_next_page(&map->pmap, &at, USER_END));
+	     at += PAGE_SIZE)
 		count += page->object->type == type;
 	return count;
 }

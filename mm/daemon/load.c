@@ -61,7 +61,7 @@ static void trim_to_limit(struct vm_map *map, size_t looks)
 	if (vm_load < VM_LOAD_HEAVY || !tunables.rss_enforce)
 		return;
 	for (; looks && map->pmap.resident - map->pmap.locked > limit; looks--) {
-		struct vm_page *page = pmap_next_page(&map->pmap, &map->trim_cursor);
+		struct vm_page *page = pmap_next_page(&map->pmap, &map->trim_cursor, USER_END);
 		vaddr_t address = map->trim_cursor;
 
 		map->trim_cursor = page ? address + PAGE_SIZE : 0;
@@ -92,7 +92,7 @@ static void swap_out(struct vm_map *map)
 {
 	struct vm_page *page;
 
-	for (vaddr_t address = 0; (page = pmap_next_page(&map->pmap, &address));
+	for (vaddr_t address = 0; (page = pmap_next_page(&map->pmap, &address, USER_END));
 	     address += PAGE_SIZE) {
 		if (!rmap_is_shared(page)) {
 			rmap_test_and_clear_accessed(page);

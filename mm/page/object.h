@@ -36,11 +36,13 @@ struct vm_object {
 	unsigned credit;                /* for reading around: see guess.h */
 
 	struct vm_object *backing;
-	struct list shadows; /* the objects that this one backs */
+	struct vm_object *source; /* the first object behind it that is not private */
+	struct list shadows;      /* the objects that this one backs */
 	struct list shadow_link;
 	struct vm_object *fork_shadow[2]; /* only during a fork: the parent's and the child's */
 	bool moved;       /* by mremap, so that offsets no longer follow addresses */
 	unsigned audited; /* the checker's count of references */
+	size_t tally;     /* scratch, for the checker and the killer */
 
 	struct vm_file *file; /* of a file object */
 	void *owner;          /* the inode or System V segment; not the VM's business */

@@ -75,7 +75,8 @@ struct vm_page {
 		} heap; /* see kmalloc.c */
 		struct {
 			struct pmap *pmap;
-			uint32_t entries; /* how many are present */
+			uint32_t entries; /* how many are in use */
+			bool writable;    /* some of them may be */
 		} table; /* a page table; `offset` is the first page number that it maps */
 	};
 

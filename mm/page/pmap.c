@@ -231,6 +231,9 @@ bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsign
 		vm_page_of(pte)->table.entries++;
 		pmap->resident++;
 	}
+	if (!protection)
+		*pte &= ~PTE_P;
+	vm_page_of(pte)->table.writable |= protection & VM_WRITE;
 	if (locked && page->wire_count < UINT16_MAX)
 		set_locked(pte, true);
 	return true;
@@ -245,6 +248,7 @@ bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned
 	if (*pte)
 		unmap(pte);
 	*pte = frame << PAGE_SHIFT | protection_bits(protection) | PTE_PCD | PTE_DEVICE;
+	vm_page_of(pte)->table.writable = true;
 	vm_page_of(pte)->table.entries++;
 	return true;
 }
@@ -253,14 +257,14 @@ unsigned pmap_lookup(const struct pmap *pmap, vaddr_t address, pfn_t *frame)
 {
 	const pte_t *pte = pmap_walk(pmap, address);
 
-	if (!pte || !*pte)
+	if (!pte || !(*pte & PTE_P))
 		return 0;
 	if (frame)
 		*frame = (*pte & PTE_ADDRESS) >> PAGE_SHIFT;
 	return VM_READ | (*pte & PTE_RW ? VM_WRITE : 0) | (*pte & PTE_XD ? 0 : VM_EXECUTE);
 }
 
-/* The first present level-0 entry in [*address, end), moving *address to it, or NULL. */
+/* The first level-0 entry in use in [*address, end), moving *address to it, or NULL. */
 static pte_t *next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
 {
 	while (*address < end) {
@@ -294,7 +298,7 @@ static void remove_one(pte_t *pte, pte_t keep)
 /* The dirty bit may stay: whoever next wants to know will find it. */
 static void restrict_one(pte_t *pte, pte_t allowed)
 {
-	pte_t restricted = (*pte & (~PTE_RW | allowed)) | (allowed & PTE_XD);
+	pte_t restricted = (*pte & (~(PTE_P | PTE_RW) | allowed)) | (allowed & PTE_XD);
 
 	if (restricted != *pte) {
 		*pte = restricted;
@@ -306,6 +310,7 @@ static void unlock_one(pte_t *pte, pte_t unused)
 {
 	(void)unused;
 	set_locked(pte, false);
+	remove_one(pte, PTE_P);
 }
 
 void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
@@ -315,10 +320,26 @@ void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
 
 void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection)
 {
-	if (protection)
-		change_range(pmap, start, end, restrict_one, protection_bits(protection));
-	else
-		pmap_remove(pmap, start, end);
+	if (!protection)
+		change_range(pmap, start, end, remove_one, PTE_LOCKED);
+	change_range(pmap, start, end, restrict_one, protection ? protection_bits(protection) : 0);
+}
+
+/* Tables that have not been written through since the last time are passed over whole. */
+void pmap_write_protect(struct pmap *pmap, vaddr_t start, vaddr_t end)
+{
+	for (pte_t *pte; (pte = next_pte(pmap, &start, end));) {
+		struct vm_page *table = vm_page_of(pte);
+		vaddr_t stop = MIN(ROUND_DOWN(start, pte_span(1)) + pte_span(1), end);
+		size_t seen = 0;
+
+		for (; table->table.writable && start < stop; start += PAGE_SIZE, pte++) {
+			seen += *pte != 0;
+			restrict_one(pte, PTE_P);
+		}
+		table->table.writable &= seen < table->table.entries;
+		start = stop;
+	}
 }
 
 void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end)
@@ -334,9 +355,9 @@ void pmap_drop(struct pmap *pmap)
 	VM_COUNT_BY(page_tables_dropped, before - pmap->tables);
 }
 
-struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address)
+struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
 {
-	for (pte_t *pte; (pte = next_pte(pmap, address, USER_END)); *address += PAGE_SIZE)
+	for (pte_t *pte; (pte = next_pte(pmap, address, end)); *address += PAGE_SIZE)
 		if (!(*pte & PTE_DEVICE))
 			return pte_page(*pte);
 	return NULL;

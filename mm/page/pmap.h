@@ -24,7 +24,8 @@ bool pmap_init(struct pmap *pmap);
 void pmap_destroy(struct pmap *pmap);
 void pmap_activate(struct pmap *pmap);
 
-/* Map a page in place of whatever was there; `locked` wires it. False without memory. */
+/* Map a page in place of whatever was there; `locked` wires it, and only then may `protection` be
+ * 0. False without memory. */
 bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsigned protection,
 		bool locked);
 bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned protection);
@@ -34,12 +35,13 @@ unsigned pmap_lookup(const struct pmap *pmap, vaddr_t address, pfn_t *frame);
 
 /* These cost time for what is mapped in [start, end), not for its length. */
 void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end);
-/* Take away what `protection` lacks. Adding rights is left to faults. */
+/* Take away what `protection` lacks. Adding rights is left to faults. Locked pages stay wired. */
 void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection);
+void pmap_write_protect(struct pmap *pmap, vaddr_t start, vaddr_t end);
 void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end);
 /* Remove every mapping that is not locked, and with them their tables. */
 void pmap_drop(struct pmap *pmap);
-/* The first page of RAM mapped at or above *address, moving *address to it, or NULL. */
-struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address);
+/* The first page of RAM mapped in [*address, end), moving *address to it, or NULL. */
+struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address, vaddr_t end);
 
 #endif

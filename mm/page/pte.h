@@ -15,7 +15,7 @@
 #define PTE_ADDRESS 0x000ffffffffff000UL
 
 /* Bits that the CPU leaves to us. */
-#define PTE_LOCKED (1UL << 9)  /* this mapping wires its page */
+#define PTE_LOCKED (1UL << 9)  /* wires its page, even while PROT_NONE clears PTE_P */
 #define PTE_DEVICE (1UL << 10) /* not RAM: there is no page record */
 
 #define TABLE_LEVELS 4 /* level 3 is the root; the entries of level 0 map pages */

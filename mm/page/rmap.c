@@ -3,6 +3,21 @@
 #include "mm/page/kmalloc.h"
 #include "mm/page/pte.h"
 
+#define HASH_FACTOR 0x9e3779b97f4a7c15UL /* 2^64 over the golden ratio: no two PTEs collide */
+
+/* The pointer to the PTE's link, or the empty one where that would go, and the link it is in. */
+static struct rmap_link **find(struct vm_page *page, const pte_t *pte, struct rmap_link **parent)
+{
+	struct rmap_link **place = &page->more_ptes;
+
+	for (uint64_t way = (uintptr_t)pte * HASH_FACTOR; *place && (*place)->pte != pte;
+	     way <<= 1) {
+		*parent = *place;
+		place = &(*place)->child[way >> 63];
+	}
+	return place;
+}
+
 bool rmap_add(struct vm_page *page, pte_t *pte)
 {
 	if (!page->pte) {
@@ -14,41 +29,41 @@ bool rmap_add(struct vm_page *page, pte_t *pte)
 
 	if (!link)
 		return false;
-	*link = (struct rmap_link){pte, page->more_ptes};
-	page->more_ptes = link;
+	link->pte = pte;
+	*find(page, pte, &link->parent) = link;
 	return true;
 }
 
-/* Bring a PTE's link to the front. Those passed on the way end up in reverse order, so mappings
- * that go in the order they came cost one long search in all, and not one each. */
-static void bring_to_front(struct vm_page *page, const pte_t *pte)
-{
-	struct rmap_link *old_front = page->more_ptes;
-
-	VM_ASSERT_PAGE(page, old_front != NULL);
-	while (page->more_ptes->pte != pte) {
-		struct rmap_link *link = old_front->next;
-
-		VM_ASSERT_PAGE(page, link != NULL);
-		old_front->next = link->next;
-		link->next = page->more_ptes;
-		page->more_ptes = link;
-	}
-}
-
+/* Any leaf below can take the PTE's place, since the way to the leaf leads through there. */
 void rmap_remove(struct vm_page *page, const pte_t *pte)
 {
-	if (page->pte == pte)
-		page->pte = page->more_ptes ? page->more_ptes->pte : NULL;
-	else
-		bring_to_front(page, pte);
+	struct rmap_link *parent, **leaf = &page->more_ptes;
+	pte_t **vacated = &page->pte;
 
-	struct rmap_link *link = page->more_ptes;
-
-	if (link) {
-		page->more_ptes = link->next;
-		kfree(link);
+	if (page->pte != pte) {
+		leaf = find(page, pte, &parent);
+		VM_ASSERT_PAGE(page, *leaf != NULL);
+		vacated = &(*leaf)->pte;
 	}
+	*vacated = NULL;
+	if (!*leaf)
+		return;
+	while ((*leaf)->child[0] || (*leaf)->child[1])
+		leaf = &(*leaf)->child[!(*leaf)->child[0]];
+	*vacated = (*leaf)->pte;
+	kfree(*leaf);
+	*leaf = NULL;
+}
+
+/* A link comes before its children. */
+struct rmap_cursor rmap_visit(const struct rmap_link *link)
+{
+	const struct rmap_link *next = link->child[!link->child[0]];
+
+	for (const struct rmap_link *at = link; !next && at->parent; at = at->parent)
+		if (at == at->parent->child[0])
+			next = at->parent->child[1];
+	return (struct rmap_cursor){link->pte, next};
 }
 
 /* lab pagetables: begin */

@@ -5,16 +5,24 @@
 
 #include "mm/page/page.h"
 
-/* Most pages have one mapping, kept in the page's record. The others form a chain. */
+/* Most pages have one mapping, kept in the page's record. A program can make thousands more, so
+ * the others form a digital search tree: the bits of a PTE's hash say which way to go. */
 struct rmap_link {
 	pte_t *pte;
-	struct rmap_link *next;
+	struct rmap_link *parent, *child[2];
 };
 
-/* Declares `struct rmap_link link` and visits each mapping as `link.pte`. */
-#define rmap_for_each(link, page)                                                \
-	for (struct rmap_link link = {(page)->pte, (page)->more_ptes}; link.pte; \
-	     link = link.next ? *link.next : (struct rmap_link){0})
+struct rmap_cursor {
+	pte_t *pte;
+	const struct rmap_link *next;
+};
+
+struct rmap_cursor rmap_visit(const struct rmap_link *link);
+
+/* Declares `struct rmap_cursor link` and visits each mapping as `link.pte`. */
+#define rmap_for_each(link, page)                                                  \
+	for (struct rmap_cursor link = {(page)->pte, (page)->more_ptes}; link.pte; \
+	     link = link.next ? rmap_visit(link.next) : (struct rmap_cursor){0})
 
 static inline bool rmap_is_mapped(const struct vm_page *page)
 {

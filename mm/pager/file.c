@@ -294,10 +294,8 @@ int vm_file_resize(struct vm_object *object, uint64_t size)
 	}
 	object->size = size;
 	/* As in Linux, private copies of the pages that are cut off go too. */
-	if (!list_is_empty(&object->shadows))
-		vm_object_for_each(shadow)
-			if (shadow != object && vm_shadow_source(shadow) == object)
-				vm_object_discard(shadow, vm_object_end(object), RADIX_END);
+	for (struct vm_object *shadow = object; (shadow = vm_shadow_walk(object, shadow, true));)
+		vm_object_discard(shadow, vm_object_end(object), RADIX_END);
 	discard_from(object, vm_object_end(object));
 	if (last) {
 		cut_page(last);

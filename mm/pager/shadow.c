@@ -9,8 +9,9 @@
 #include "mm/pager/pagein.h"
 #include "mm/pressure.h"
 
-#define SHORT_CHAIN 3    /* objects; a longer chain is worth some copying */
-#define SIBLINGS_ASKED 8 /* with more shadows than this, assume that one needs the page */
+#define SHORT_CHAIN 3  /* objects; a longer chain is worth some copying... */
+#define COPIES_MOST 16 /* ...of so many pages at one fork: about what a process costs anyway */
+#define MERGE_RATIO 64 /* pages that can change owner in the time of one fault */
 
 uint64_t vm_shadow_depth_max;
 
@@ -32,25 +33,36 @@ struct vm_location vm_shadow_lookup(struct vm_object *top, pgoff_t offset)
 }
 /* lab cow: end */
 
-bool vm_shadow_next(const struct vm_object *top, pgoff_t *offset, pgoff_t end)
+/* The first offset in [first, end) that has an entry on the way from `top` to just before
+ * `stop`, or else `end`. */
+static pgoff_t next_entry(const struct vm_object *top, const struct vm_object *stop, pgoff_t first,
+			  pgoff_t end)
 {
-	pgoff_t nearest = end;
+	for (; top != stop && first < end; top = top->backing) {
+		pgoff_t found = first;
 
-	for (const struct vm_object *object = top; object; object = object->backing) {
-		pgoff_t found = *offset;
-
-		if (radix_next(&object->entries, &found, nearest))
-			nearest = found;
+		if (radix_next(&top->entries, &found, end))
+			end = found;
 	}
-	*offset = nearest;
-	return nearest < end;
+	return end;
 }
 
-struct vm_object *vm_shadow_source(struct vm_object *top)
+bool vm_shadow_next(const struct vm_object *top, pgoff_t *offset, pgoff_t end)
 {
-	while (vm_object_is_private(top))
-		top = top->backing;
-	return top;
+	*offset = next_entry(top, NULL, *offset, end);
+	return *offset < end;
+}
+
+size_t vm_shadow_count(struct vm_object *top, pgoff_t first, pgoff_t end, bool only_slots)
+{
+	size_t count = 0;
+
+	for (; (first = next_entry(top, vm_shadow_source(top), first, end)) < end; first++) {
+		struct vm_location location = vm_shadow_lookup(top, first);
+
+		count += only_slots ? location.slot != 0 : vm_object_is_private(location.object);
+	}
+	return count;
 }
 
 unsigned vm_shadow_depth(const struct vm_object *top)
@@ -66,27 +78,48 @@ void vm_shadow_attach(struct vm_object *shadow, struct vm_object *backing)
 {
 	list_remove(&shadow->shadow_link);
 	shadow->backing = backing;
+	shadow->source = vm_shadow_source(backing);
 	if (backing)
-		list_append(&vm_object_reference(backing)->shadows, &shadow->shadow_link);
+		list_prepend(&vm_object_reference(backing)->shadows, &shadow->shadow_link);
 }
 
-/* Have all the other shadows of top's backing object their own entry at this offset? */
-static bool siblings_cover(const struct vm_object *top, pgoff_t offset)
+struct vm_object *vm_shadow_walk(const struct vm_object *root, const struct vm_object *at,
+				 bool enter)
 {
-	if (top->backing->references > SIBLINGS_ASKED)
-		return false;
-	list_for_each(sibling, &top->backing->shadows, struct vm_object, shadow_link)
-		if (sibling != top && !vm_object_entry(sibling, offset))
-			return false;
-	return true;
+	if (enter && !list_is_empty(&at->shadows))
+		return list_first(&at->shadows, struct vm_object, shadow_link);
+	for (; at != root; at = at->backing)
+		if (at->shadow_link.next != &at->backing->shadows)
+			return CONTAINER_OF(at->shadow_link.next, struct vm_object, shadow_link);
+	return NULL;
+}
+
+struct vm_object *vm_shadow_viewer(struct vm_object *object, pgoff_t offset,
+				   const struct vm_object *except)
+{
+	struct vm_object *viewer = object;
+	bool clear = true;
+
+	while ((viewer = vm_shadow_walk(object, viewer, clear))) {
+		clear = viewer != except && !vm_object_entry(viewer, offset);
+		if (clear && list_is_empty(&viewer->shadows))
+			break;
+	}
+	/* It probably views the next page too. Turn each list so that it is asked first, and a
+	 * thousand sharers cost no more than two. */
+	for (struct vm_object *at = viewer; at && at != object; at = at->backing) {
+		list_remove(&at->backing->shadows);
+		list_insert_before(&at->shadow_link, &at->backing->shadows);
+	}
+	return viewer;
 }
 
 /* lab cow: begin */
-/* Is `top` the last that can see this page? So it is once its siblings have made copies. */
+/* Is `top` the last that can see this page? So it is once all others have made copies. */
 static bool is_last_viewer(const struct vm_object *top, const struct vm_page *page)
 {
-	return page->object == top->backing && vm_object_is_private(page->object) &&
-	       siblings_cover(top, page->offset);
+	return vm_object_is_private(page->object) &&
+	       !vm_shadow_viewer(page->object, page->offset, top);
 }
 
 static struct vm_page *steal(struct vm_object *top, struct vm_page *page)
@@ -97,6 +130,7 @@ static struct vm_page *steal(struct vm_object *top, struct vm_page *page)
 	vm_object_remove(page, 0);
 	vm_object_insert(top, page->offset, page);
 	VM_COUNT(cow_steals);
+	vm_shadow_collapse(top->backing);
 	return page;
 }
 
@@ -126,67 +160,85 @@ struct vm_page *vm_shadow_copy_up(struct vm_object *top, struct vm_page *origina
 }
 /* lab cow: end */
 
-/* Where `shadow` has entries in [first, end), drop those of its private backing object that nobody
- * can see any more, and then the whiteouts that have nothing left to hide. */
-static void discard_hidden(struct vm_object *shadow, pgoff_t first, pgoff_t end)
+/* A frozen object may have lost viewers in [first, end): free the entries that it shows, its own
+ * or from further down, that have none left. One viewer vouches for all offsets up to its own
+ * next entry, so the cost follows what was written since the fork, and not what is shared. */
+static void discard_unseen(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
-	for (vm_entry_t entry; (entry = radix_next(&shadow->entries, &first, end)); first++) {
-		if (siblings_cover(shadow, first))
-			vm_object_discard(shadow->backing, first, first + 1);
-		if (entry == VM_ENTRY_WHITEOUT &&
-		    !vm_object_is_private(vm_shadow_lookup(shadow->backing, first).object))
-			vm_object_discard(shadow, first, first + 1);
+	while ((first = next_entry(object, object->source, first, end)) < end) {
+		struct vm_object *owner = object;
+
+		while (!vm_object_entry(owner, first))
+			owner = owner->backing;
+
+		struct vm_object *viewer = vm_shadow_viewer(object, first, NULL);
+
+		if (!viewer && !vm_shadow_viewer(owner, first, NULL))
+			vm_object_discard(owner, first, first + 1);
+		first = viewer ? next_entry(viewer, object, first, end) : first + 1;
 	}
+}
+
+/* Remove a whiteout that has nothing left to hide. */
+static void drop_whiteout(struct vm_object *object, pgoff_t offset)
+{
+	if (!vm_object_is_private(vm_shadow_lookup(object->backing, offset).object))
+		vm_object_discard(object, offset, offset + 1);
 }
 
 /* Each whiteout goes in before the entry that it replaces goes, so that running out
  * of memory never uncovers an older version. */
 bool vm_shadow_erase(struct vm_object *top, pgoff_t first, pgoff_t end)
 {
+	bool done = true;
+
 	if (!vm_object_is_private(top->backing)) {
 		vm_object_discard(top, first, end);
 		return true;
 	}
-	for (struct vm_object *behind = top->backing; vm_object_is_private(behind);
+	for (struct vm_object *behind = top->backing; behind != top->source;
 	     behind = behind->backing)
-		for (pgoff_t offset = first; radix_next(&behind->entries, &offset, end); offset++)
-			if (!vm_object_whiteout(top, offset))
-				return false;
+		for (pgoff_t at = first; done && radix_next(&behind->entries, &at, end); at++)
+			done = vm_object_whiteout(top, at);
 	vm_object_blank(top, first, end);
-	discard_hidden(top, first, end);
-	return true;
+	discard_unseen(top->backing, first, end);
+	for (; radix_next(&top->entries, &first, end); first++)
+		drop_whiteout(top, first);
+	return done;
 }
 
-/* Busy pages move like any other: their I/O needs only the page record. */
+/* Each page must be told of its new owner. A large heap therefore waits until its shadow has
+ * grown, or every child that exits would cost a walk of it; a write steals its page meanwhile.
+ * Busy pages move like any other: their I/O needs only the page record. */
 void vm_shadow_collapse(struct vm_object *object)
 {
 	struct vm_object *shadow = list_first(&object->shadows, struct vm_object, shadow_link);
 
 	if (!tunables.shadow_collapse || !shadow || object->references > 1 ||
-	    !vm_object_is_private(object))
+	    !vm_object_is_private(object) ||
+	    object->entry_count > MERGE_RATIO * (shadow->entry_count + 1))
 		return;
-	discard_hidden(shadow, 0, RADIX_END);
-
-	bool backing_is_larger = object->entry_count > shadow->entry_count;
-
+	discard_unseen(object, 0, RADIX_END);
 	if (!radix_merge(&shadow->entries, &object->entries))
 		return; /* the next fork tries again */
-
-	struct vm_page *page;
-
-	for (pgoff_t offset = 0;
-	     object->resident && (page = vm_object_next_page(shadow, &offset, RADIX_END)); offset++)
-		page->object = shadow;
+	if (object->entry_count > shadow->entry_count)
+		shadow->policy = object->policy; /* so that the policy's memories still apply */
 	shadow->entry_count += object->entry_count;
 	shadow->resident += object->resident;
-	if (backing_is_larger)
-		shadow->policy = object->policy; /* so that the policy's memories still apply */
-
 	vm_shadow_attach(shadow, object->backing);
 	if (object->backing)
 		object->backing->references--;
 	vm_object_free(object);
 	VM_COUNT(shadow_collapses);
+
+	vm_entry_t entry;
+
+	for (pgoff_t at = 0; (entry = radix_next(&shadow->entries, &at, RADIX_END)); at++) {
+		if (entry == VM_ENTRY_WHITEOUT)
+			drop_whiteout(shadow, at);
+		else if (vm_entry_page(entry))
+			vm_entry_page(entry)->object = shadow;
+	}
 }
 
 void vm_object_release(struct vm_object *object)
@@ -203,8 +255,11 @@ void vm_object_release(struct vm_object *object)
 	ASSERT(object->references > 0);
 	if (object->file) {
 		vm_file_release(object);
-	} else {
-		object->references--;
+		return;
+	}
+	object->references--;
+	if (!list_is_empty(&object->shadows)) {
+		discard_unseen(object, 0, RADIX_END);
 		vm_shadow_collapse(object);
 	}
 }
@@ -236,12 +291,24 @@ static bool cover(struct vm_object *top, pgoff_t offset)
 	return vm_shadow_copy_up(top, page) || vm_memory_retry(0);
 }
 
-/* A backing object that its shadow hides completely can be bypassed. Where living
- * children keep a chain growing all the same, the top copies what still shows through,
- * provided that is not much more than it has. Sizes then double down the chain, as the
- * digits of a binary counter do, and its length is logarithmic at worst. */
+/* Is it worth copying what shows through, to be rid of a link? `top` may grow to `most` entries.
+ * If it copies no more than twice what it has, sizes double down the chain, as the digits of
+ * a binary counter do, and no page is copied often. */
+static bool worth_covering(const struct vm_object *top, size_t most)
+{
+	size_t entries = top->entry_count;
+
+	for (pgoff_t offset = 0; entries <= most && next_uncovered(top, &offset); offset++)
+		entries++;
+	return entries <= MIN(most, 3 * top->entry_count) && vm_shadow_depth(top) > SHORT_CHAIN;
+}
+
+/* A backing object that its shadow hides completely can be bypassed. Where living children
+ * keep a chain growing all the same, a few copies may make it so. A link that holds more than
+ * that stays: a longer search is better than a second heap. */
 void vm_shadow_shorten(struct vm_object *top)
 {
+	size_t most = top->entry_count + COPIES_MOST;
 	pgoff_t offset = 0;
 
 	while (tunables.shadow_collapse && vm_object_is_private(top->backing)) {
@@ -249,8 +316,8 @@ void vm_shadow_shorten(struct vm_object *top)
 		bool from_start = offset == 0;
 
 		if (next_uncovered(top, &offset)) {
-			if (vm_shadow_depth(top) <= SHORT_CHAIN ||
-			    backing->entry_count > 2 * top->entry_count || !cover(top, offset))
+			if (top->entry_count >= most ||
+			    (from_start && !worth_covering(top, most)) || !cover(top, offset))
 				break;
 		} else if (!from_start) {
 			offset = 0; /* the chain may have changed while we slept */

@@ -62,17 +62,28 @@ static void interpose_shadows(struct vm_map *map, enum side side)
 
 		if (!shadow)
 			continue;
-		if (!shadow->backing)
+		if (!shadow->backing) {
 			vm_shadow_attach(shadow, frozen);
+			vm_shadow_depth_max = MAX(vm_shadow_depth_max, vm_shadow_depth(shadow));
+		}
 		range->object = vm_object_reference(shadow);
 		frozen->references--;
-		pmap_restrict(&map->pmap, range->start, range->end,
-			      range->protection & ~VM_WRITE ? range->protection & ~VM_WRITE
-							    : VM_READ);
-		vm_shadow_depth_max = MAX(vm_shadow_depth_max, vm_shadow_depth(shadow));
+		pmap_write_protect(&map->pmap, range->start, range->end);
 	}
 }
 /* lab cow: end */
+
+/* The child must not count as a viewer of a range that it did not get. */
+static void hide_withheld(const struct vm_map *parent)
+{
+	vm_map_for_each(range, parent) {
+		struct vm_object *frozen = range->object ? range->object->backing : NULL;
+
+		if (range->flags & VM_RANGE_DONT_FORK && frozen && frozen->fork_shadow[CHILD])
+			vm_shadow_erase(frozen->fork_shadow[CHILD], range->offset,
+					vm_range_offset(range, range->end));
+	}
+}
 
 /* Drop the references that the shadows were created with. */
 static void forget_shadows(struct vm_object *object)
@@ -99,6 +110,7 @@ struct vm_map *vm_map_fork(struct vm_map *parent)
 	}
 	interpose_shadows(parent, PARENT);
 	interpose_shadows(child, CHILD);
+	hide_withheld(parent);
 	vm_map_for_each(range, child)
 		if (vm_object_is_private(range->object))
 			forget_shadows(range->object->backing);

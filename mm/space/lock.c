@@ -56,7 +56,7 @@ int vm_map_lock(struct vm_map *map, vaddr_t start, vaddr_t end, bool populate)
 		return error;
 	}
 	/* Lock what is mapped already; the rest will be as it is touched. */
-	for (vaddr_t at = start; pmap_next_page(&map->pmap, &at) && at < end; at += PAGE_SIZE)
+	for (vaddr_t at = start; pmap_next_page(&map->pmap, &at, end); at += PAGE_SIZE)
 		vm_fault(map, at, VM_READ);
 	return 0;
 }

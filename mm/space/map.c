@@ -204,14 +204,8 @@ size_t vm_map_swapped(const struct vm_map *map)
 {
 	size_t swapped = 0;
 
-	vm_map_for_each(range, map) {
-		pgoff_t end = vm_range_offset(range, range->end);
-
-		if (!vm_object_is_private(range->object))
-			continue;
-		for (pgoff_t offset = range->offset; vm_shadow_next(range->object, &offset, end);
-		     offset++)
-			swapped += vm_shadow_lookup(range->object, offset).slot != 0;
-	}
+	vm_map_for_each(range, map)
+		swapped += vm_shadow_count(range->object, range->offset,
+					   vm_range_offset(range, range->end), true);
 	return swapped;
 }

@@ -220,10 +220,10 @@ def walk(root: int, address: int) -> Iterator[tuple[int, int, int]]:
 
 def mappings(page: gdb.Value) -> Iterator[tuple[int, int, int]]:
     """The reverse map: the process, the address and the PTE of each of a page's mappings."""
-    place, link = number(page["pte"]), page["more_ptes"]
-    while place:
+    def below(link: gdb.Value) -> list[int]:
+        return [number(link["pte"]), *below(link["child"][0]), *below(link["child"][1])] if link else []
+    for place in filter(None, [number(page["pte"]), *below(page["more_ptes"])]):
         table = page_at((place - DIRECT_MAP_BASE) // PAGE_SIZE)
         vm_map = container(number(table["table"]["pmap"]), "struct vm_map", "pmap")
         address = (number(table["offset"]) + place % PAGE_SIZE // 8) * PAGE_SIZE
         yield int(vm_map["pid"]), address, word(place)
-        place, link = (number(link["pte"]), link["next"]) if link else (0, link)
