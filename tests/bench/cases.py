@@ -1,64 +1,87 @@
-"""What is measured: the workloads, their sizes and the files they start from."""
+"""What is measured: the workloads, their sizes, and the sets that they are summarised in."""
 
-import random
-import subprocess
+import fnmatch
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
-MEMORY_MIB = 64  # what the balloon leaves; workload/main.c has the same figure
-PAGES_PER_MIB = 256
+import untuned_set
+from jobs import HERE, Job, jobs
+from tidemarklib.host import BUILD, TidemarkError
 
-# A fast hard drive. QEMU models no seeks, so every request costs the same 5 ms.
-HARD_DRIVE_IOPS = 200
-HARD_DRIVE_BYTES_PER_SECOND = 100 * 1000 * 1000
+MEMORY_SIZES = (32, 64)  # MiB that a program can keep resident
+FOLDERS = ("patterns", "programs", "untuned")  # of the workloads' sources
 
 
 @dataclass(frozen=True)
 class Case:
-    """One row of a table: a pattern of workload/patterns.c or a real job, at one size."""
+    """One row of a table: a workload at one size, in one size of memory."""
 
     workload: str
-    mib: int
+    mib: int = 0  # 0 for a program that sizes itself by memory
     rounds: int = 1
     throttled: bool = False
+    memory_mib: int = 64
+    named_by_memory: bool = False
 
     @property
     def name(self) -> str:
+        if self.named_by_memory:
+            return f"{self.workload}@{self.memory_mib}"
         return f"{self.workload}-{self.mib}"
 
     @property
-    def is_job(self) -> bool:
-        return self.workload in JOBS
+    def job(self) -> Job | None:
+        return jobs().get(self.workload)
+
+    @property
+    def binary(self) -> Path:
+        name = "job" if self.job else self.workload
+        for folder in FOLDERS:
+            if (HERE / folder / f"{name}.c").exists():
+                return BUILD / "bench" / folder / name
+        raise TidemarkError(f"there is no workload named '{name}'")
+
+    @property
+    def checks_itself(self) -> bool:
+        """A pattern checks every page. The others' checksums are compared with the host's."""
+        return self.binary.parent.name == "patterns"
 
     @property
     def has_reference_string(self) -> bool:
-        """Whether one process reads the same pages in the same order on every run."""
-        return not self.is_job and self.workload not in ("fork", "mix", "write", "capacity")
+        """Whether one process logs the same pages in the same order on every run."""
+        return self.checks_itself and self.workload not in ("fork", "mix", "write", "capacity")
+
+    @property
+    def in_means(self) -> bool:
+        """The processes of `mix` race, so its figures tell of the scheduler as much as the VM."""
+        return self.workload != "mix"
+
+    @property
+    def command(self) -> list[str]:
+        return [word.format(mib=self.mib) for word in self.job.command] if self.job else []
 
     @property
     def arguments(self) -> list[str]:
-        """The words after the workload program's mode."""
-        if self.is_job:
-            return ["job", *JOBS[self.workload]]
-        return [self.workload, str(self.mib), str(self.rounds)]
+        """The words after the mode and the balloon's size."""
+        return [str(self.memory_mib), str(self.mib), str(self.rounds), *self.command]
 
     @property
     def data_mib(self) -> int:
         """The size of the data file that the pattern reads."""
         if self.workload == "hot-stream":
-            return self.rounds * MEMORY_MIB
+            return self.rounds * self.memory_mib
         if self.workload in ("reread", "mix") or self.workload.startswith("map-"):
             return self.mib
         return 0
 
 
-JOBS = {
-    "sqlite3": ["/usr/bin/sqlite3", "table.db", ".read queries.sql"],
-    "sort": ["/usr/bin/sort", "--parallel=1", "--buffer-size=256M", "lines"],
-    "xz": ["/usr/bin/xz", "-T1", "--lzma2=preset=1,mf=hc4,dict=64MiB", "--stdout", "text"],
-}
+def in_memory(workload: str, memory_mib: int, times_memory: float = 0, rounds: int = 1) -> Case:
+    return Case(workload, round(times_memory * memory_mib), rounds, memory_mib=memory_mib,
+                named_by_memory=True)
 
-PLAIN = [
+
+PATTERNS = [
     Case("loop", 80, 5), Case("loop", 128, 2),
     Case("rewrite", 76, 3), Case("rewrite", 96, 2),
     Case("skewed", 96, 100), Case("skewed", 160, 50),
@@ -83,49 +106,38 @@ THROTTLED = [
     ]
 ]
 
-CAPACITY = Case("capacity", 80)
+PROGRAMS = [
+    in_memory(workload, memory_mib, times_memory) for workload, times_memory in [
+        ("columns", 0), ("sparse", 0), ("alternate", 0), ("zigzag", 0), ("queue", 0),
+        ("smallfiles", 0), ("partition", 0), ("python3", 1.1), ("perl", 1.2), ("cc1", 1),
+    ] for memory_mib in MEMORY_SIZES
+]
 
-ROW_BYTES = 1000  # of a database row and of a line to sort
+UNTUNED = [in_memory(*sizes) for sizes in untuned_set.SIZES]
 
+CAPACITY = [in_memory("capacity", memory_mib) for memory_mib in MEMORY_SIZES]
 
-def write_database(directory: Path, mib: int) -> None:
-    """A table and the queries on it: scans, scattered look-ups and a scattered update."""
-    rows = mib * PAGES_PER_MIB * 4
-    subprocess.run([JOBS["sqlite3"][0], str(directory / "table.db"), f"""
-        CREATE TABLE item(id INTEGER PRIMARY KEY, amount INTEGER, note TEXT);
-        INSERT INTO item SELECT value, value * 7919 % 1000, printf('%0{ROW_BYTES - 30}d', value)
-            FROM generate_series(1, {rows});"""], check=True)
-    scan = "SELECT count(*), sum(amount) FROM item;\n"
-    scattered = f"SELECT value * value * 7919 % {rows} FROM generate_series"
-    (directory / "queries.sql").write_text(
-        scan
-        + f"SELECT sum(amount) FROM item WHERE id IN ({scattered}(1, 5000));\n"
-        + scan
-        + f"UPDATE item SET amount = amount + 1 WHERE id IN ({scattered}(5001, 7000));\n"
-        + scan)
+SETS = {"patterns": PATTERNS, "programs": PROGRAMS, "untuned": UNTUNED, "throttled": THROTTLED,
+        "capacity": CAPACITY}
+TUNED = ["patterns", "programs"]
+PUBLISHED = [*TUNED, "untuned", "throttled"]
+TABLES = {**{name: [name] for name in SETS}, "plain": ["patterns"], "tuned": TUNED,
+          "all": PUBLISHED}
 
 
-def write_lines(directory: Path, mib: int) -> None:
-    generator = random.Random(1)
-    with open(directory / "lines", "w") as lines:
-        for _ in range(mib * 1024 * 1024 // ROW_BYTES):
-            lines.write(generator.randbytes(ROW_BYTES // 2).hex() + "\n")
-
-
-def write_text(directory: Path, mib: int) -> None:
-    """Words of a random vocabulary: enough variety to touch all of xz's 64 MiB hash table."""
-    generator = random.Random(1)
-    vocabulary = [bytes(generator.choices(range(33, 127), k=7)) for _ in range(2000)]
-    words = generator.choices(vocabulary, k=mib * 1024 * 1024 // 8)
-    (directory / "text").write_bytes(b" ".join(words))
-
-
-INPUT_WRITERS = {"sqlite3": write_database, "sort": write_lines, "xz": write_text}
-
-
-def write_inputs(case: Case, program: Path, directory: Path) -> None:
-    """Fill `directory` with the files that the case starts from."""
-    if case.is_job:
-        INPUT_WRITERS[case.workload](directory, case.mib)
-    elif case.data_mib:
-        subprocess.run([program, "create", str(case.data_mib)], cwd=directory, check=True)
+def select(set_names: list[str], words: list[str]) -> dict[str, list[Case]]:
+    """The cases of these sets that the words name, by set. No words name them all."""
+    chosen = {name: [] if words else SETS[name] for name in set_names}
+    for word in words:
+        if custom := re.fullmatch(r"([\w-]+):([1-9]\d*):([1-9]\d*)", word):
+            first = set_names[0]
+            found = [(first, Case(custom[1], int(custom[2]), int(custom[3]), first == "throttled"))]
+        else:
+            found = [(name, case) for name in set_names for case in SETS[name]
+                     if fnmatch.fnmatch(case.name, word) or case.workload == word]
+        if not found:
+            names = dict.fromkeys(case.name for name in set_names for case in SETS[name])
+            raise TidemarkError(f"no workload matches '{word}'; there are {' '.join(names)}")
+        for name, case in found:
+            chosen[name].append(case)
+    return {name: list(dict.fromkeys(cases)) for name, cases in chosen.items() if cases}

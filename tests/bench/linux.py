@@ -1,24 +1,33 @@
-"""The rival: the distribution's Linux, downloaded and unpacked but never installed."""
+"""The rival: the distribution's Linux, downloaded and unpacked but never installed.
 
+It takes seconds to boot, so it is booted once and saved, and every run resumes that machine.
+"""
+
+import contextlib
 import lzma
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tidemarklib.host import TidemarkError, find_tool
 from tidemarklib.images import RootTree
+from tidemarklib.machine import Machine
+from tidemarklib.qemu import Qemu
 
 # The first that apt knows is taken: Debian 12's, then Debian's or Ubuntu's current kernel.
 META_PACKAGES = ["linux-image-6.12-amd64", "linux-image-amd64", "linux-image-generic"]
 DRIVERS = ["crc32c_generic", "ext4", "ata_piix", "sd_mod"]
-OPTIONS = "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off init_on_alloc=0"
-BOOT_FASTER = "cryptomgr.notests"
+OPTIONS = ("console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off init_on_alloc=0 "
+           "cryptomgr.notests")
 
-# The root is mounted as ext4, for its delayed allocation. Caches are dropped and the initramfs is
-# freed before the balloon is sized, so that no memory can be won back from them later.
+# The machine is saved while it waits for its orders, before it has used either disk. The root is
+# mounted as ext4, for its delayed allocation. Caches are dropped and the initramfs is freed before
+# the balloon is locked, so that no memory can be won back from them later.
 INIT = """#!/bin/busybox sh
 set -e
 mount -t proc proc /proc
@@ -26,26 +35,32 @@ mount -t sysfs sysfs /sys
 mount -t devtmpfs dev /dev
 for module in /modules/*; do insmod $module; done
 until [ -b /dev/sda ] && [ -b /dev/sdb ]; do sleep 0.05; done
+sleep 2
+echo "bench: booted"
+read -r mglru command
 swapon /dev/sdb 2>/dev/null && root=/dev/sda || { swapon /dev/sda; root=/dev/sdb; }
 mount -t ext4 -o noatime $root /root
 echo $mglru > /sys/kernel/mm/lru_gen/enabled
 echo 3 > /proc/sys/vm/drop_caches
 mount --move /proc /root/proc
 mount --move /dev /root/dev
-exec switch_root /root "$@"
+eval exec switch_root /root "$command"
 """
+POLL_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
 class Linux:
-    release: str
     kernel: Path
-    initramfs: Path
 
+    @property
+    def release(self) -> str:
+        return self.kernel.name.removeprefix("vmlinuz-")
 
-def command_line(mglru: bool, command: list[str]) -> str:
-    words = " ".join(f'"{word}"' if " " in word else word for word in command)
-    return f"{OPTIONS} {BOOT_FASTER} mglru={'y' if mglru else 'n'} -- {words}"
+    @property
+    def modules(self) -> Path:
+        """A directory, whose order by name is the order of loading."""
+        return self.kernel.with_name("modules")
 
 
 def kernel_packages() -> list[str]:
@@ -89,13 +104,12 @@ def modules_in_load_order(tree: Path) -> dict[str, bytes]:
     return modules
 
 
-def write_initramfs(tree: Path, staging: Path, output: Path) -> None:
+def write_initramfs(rival: Linux, staging: Path, output: Path) -> None:
     busybox = find_tool("busybox")
     root = RootTree(staging)
     root.add_program(busybox)
     root.add_data(INIT.encode(), "/init")
-    for index, (name, contents) in enumerate(modules_in_load_order(tree).items()):
-        root.add_data(contents, f"/modules/{index:02}-{name}.ko")
+    root.add_file(rival.modules, "/modules")
     (staging / "sys").mkdir()
     names = "\n".join(str(path.relative_to(staging)) for path in sorted(staging.rglob("*")))
     archive = subprocess.run([busybox, "cpio", "-o", "-H", "newc"], input=names.encode(),
@@ -103,7 +117,7 @@ def write_initramfs(tree: Path, staging: Path, output: Path) -> None:
     output.write_bytes(archive.stdout)
 
 
-def download(directory: Path) -> None:
+def download(directory: Path) -> Linux:
     packages = kernel_packages()
     print(f"Downloading {' '.join(packages)} (unpacked in {directory}, not installed)", flush=True)
     with tempfile.TemporaryDirectory() as name:
@@ -114,14 +128,47 @@ def download(directory: Path) -> None:
             raise TidemarkError(f"{fetch.stderr.strip()}\n`apt-get update` may help")
         for package in scratch.glob("*.deb"):
             subprocess.run(["dpkg-deb", "--extract", package, scratch / "tree"], check=True)
-        directory.mkdir(parents=True, exist_ok=True)
-        write_initramfs(scratch / "tree", scratch / "initramfs", directory / "initramfs")
-        shutil.copy(next((scratch / "tree" / "boot").glob("vmlinuz-*")), directory)
+        (directory / "modules").mkdir(parents=True, exist_ok=True)
+        for index, (name, contents) in enumerate(modules_in_load_order(scratch / "tree").items()):
+            (directory / "modules" / f"{index:02}-{name}.ko").write_bytes(contents)
+        kernel = next((scratch / "tree" / "boot").glob("vmlinuz-*"))
+        return Linux(Path(shutil.copy(kernel, directory)))
 
 
-def fetch(directory: Path) -> Linux:
-    """The kernel kept in `directory`, downloaded first if there is none."""
-    if not any(directory.glob("vmlinuz-*")):
-        download(directory)
-    kernel = next(directory.glob("vmlinuz-*"))
-    return Linux(kernel.name.removeprefix("vmlinuz-"), kernel, directory / "initramfs")
+def find(cache: Path) -> Linux | None:
+    """The kernel kept in a cache's directory, if there is one."""
+    return next(map(Linux, (cache / "rival").glob("vmlinuz-*")), None)
+
+
+def fetch(cache: Path) -> Linux:
+    """The kernel kept in a cache's directory, downloaded first if there is none."""
+    return find(cache) or download(cache / "rival")
+
+
+def save_booted(rival: Linux, machine: Machine, state: Path, timeout: float) -> None:
+    """Boot on `machine`'s hardware, and write the running machine to `state`."""
+    with tempfile.TemporaryDirectory(prefix="tidemark-bench-") as scratch:
+        initramfs = Path(scratch, "initramfs")
+        write_initramfs(rival, Path(scratch, "tree"), initramfs)
+        machine = replace(machine, kernel=rival.kernel, command_line=OPTIONS,
+                          qemu_args=["-initrd", str(initramfs)])
+        with Qemu(machine, timeout) as qemu:
+            qemu.expect(r"bench: booted\r?\n")
+            qemu.qmp("migrate", uri=f"exec:cat > {shlex.quote(str(state))}")
+            while (status := qemu.qmp("query-migrate")["status"]) != "completed":
+                if status == "failed" or not qemu.poll(POLL_SECONDS):
+                    raise TidemarkError(f"QEMU could not save Linux in {state}")
+
+
+@contextlib.contextmanager
+def resumed(rival: Linux, machine: Machine, state: Path, mglru: bool, command: list[str],
+            timeout: float) -> Iterator[Qemu]:
+    """The saved machine, with `machine`'s disks in place of its own, running `command`."""
+    machine = replace(machine, kernel=rival.kernel, command_line=OPTIONS,
+                      qemu_args=["-incoming", f"exec:cat {shlex.quote(str(state))}"])
+    with Qemu(machine, timeout) as qemu:
+        while not qemu.qmp("query-status")["running"]:
+            if not qemu.poll(POLL_SECONDS):
+                raise TidemarkError(f"QEMU could not resume Linux from {state}")
+        qemu.type(f"{'y' if mglru else 'n'} {shlex.join(command)}\n".encode())
+        yield qemu

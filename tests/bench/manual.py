@@ -8,15 +8,19 @@ import re
 import sys
 
 import tables
+from cases import MEMORY_SIZES, PUBLISHED, TUNED
 from chart import chart
-from results import TARGETS, Results, Row
+from jobs import PAGES_PER_MIB
+from kernels import RIVALS, TIDEMARK
+from results import METRICS, Results, Row
 from tidemarklib.host import BUILD, PROJECT
 
 OUTPUT = BUILD / "bench"
 PAGES = ["README.md", "docs/benchmarks.md", "docs/mechanisms.md"]
 CHARTS = {
-    False: ("docs/benchmarks.svg", "Tidemark / the better Linux"),
-    True: ("docs/benchmarks-throttled.svg", "Tidemark / the better Linux, on throttled disks"),
+    "untuned": (["untuned"], "on workloads that it was not tuned for"),
+    "tuned": (TUNED, "on the workloads that it was tuned with"),
+    "throttled": (["throttled"], "on throttled disks"),
 }
 
 
@@ -27,34 +31,53 @@ def publish(name: str, table: str) -> None:
     (OUTPUT / f"{name}.md").write_text(table)
 
 
-def losses(rows: list[Row]) -> str:
-    lost = []
-    for row in rows:
-        for metric, target in TARGETS.items():
-            ratio = round(row.ratio(metric) or 0, 2)
-            if ratio > 1:
-                lost.append([row.case.name, "throttled" if row.case.throttled else "unthrottled",
-                             target.title, f"{ratio:.2f}", tables.verdict(ratio, target.worst)])
+def chart_link(name: str, folder: str = "") -> str:
+    return f"![Ratios of Tidemark to Linux {CHARTS[name][1]}]({folder}benchmarks-{name}.svg)"
+
+
+def headline(results: Results) -> str:
+    untuned, tuned = results.rows("untuned"), results.rows(*TUNED)
+    titles = ["Tidemark / better Linux", f"Untuned: mean of {len(untuned)}", "Worst",
+              f"Tuned: mean of {sum(row.case.in_means for row in tuned)}", "Worst"]
+    return tables.table(titles, [
+        [title, *tables.mean_and_worst(untuned, metric), *tables.mean_and_worst(tuned, metric)]
+        for metric, title in METRICS.items()]) + tables.busy_note(untuned + tuned)
+
+
+def losses(results: Results) -> str:
+    lost = [[row.case.name, name, title, f"{ratio:.2f}"]
+            for name, rows in results.sets.items() for row in rows
+            for metric, title in METRICS.items()
+            if round(ratio := row.ratio(metric) or 0, 2) > 1]
     if not lost:
         return "No ratio is above 1.00."
-    return tables.table(["Workload", "Disks", "Measure", "Ratio", "Limit"], lost)
+    return tables.table(["Workload", "Set", "Measure", "Ratio"], lost, text_columns=3)
+
+
+def capacities(rows: list[Row]) -> str:
+    kernels = [TIDEMARK, *RIVALS]
+    kept = {(row.case.memory_mib, kernel): row.samples[kernel][0].capacity
+            for row in rows for kernel in kernels}
+    return tables.table(["Memory", "Target, pages", *kernels], [
+        [f"{mib} MiB", str(mib * PAGES_PER_MIB), *(str(kept[mib, kernel]) for kernel in kernels)]
+        for mib in MEMORY_SIZES])
 
 
 def comparison_sections(results: Results) -> dict[str, str]:
-    """Also draws the charts. Only a whole table, with the default settings, is fit to print."""
+    """Only a whole run, with the default settings, is fit to print."""
     sections = {}
     if results.setting["options"]:
         sys.exit(f"bench-docs: the last run had {results.setting['options']}; run `make bench`")
-    for throttled, name in ((False, "plain"), (True, "throttled")):
-        rows = results.table(throttled)
-        if not results.is_complete(throttled):
+    for name in PUBLISHED:
+        if not results.is_complete(name):
             sys.exit(f"bench-docs: the last run lacks part of the {name} table; run `make bench`")
-        sections[name] = tables.comparison(rows)
-        sections[f"{name}-summary"] = tables.summary(rows)
-        path, title = CHARTS[throttled]
-        (PROJECT / path).write_text(chart(rows, title))
-    sections["losses"] = losses(results.rows)
-    counts = {len(samples) for row in results.rows for samples in row.samples.values()}
+        sections[name] = tables.comparison(results.rows(name))
+        sections[f"{name}-summary"] = tables.summary(results.rows(name))
+    rows = results.rows(*PUBLISHED)
+    sections.update(losses=losses(results), capacities=capacities(rows))
+    sections.update({f"{name}-chart": chart_link(name) for name in CHARTS})
+    sections["headline"] = f"{headline(results)}\n\n{chart_link('untuned', 'docs/')}"
+    counts = {len(samples) for row in rows for samples in row.samples.values()}
     runs = " to ".join(map(str, sorted({min(counts), max(counts)})))
     sections["setting"] = ("Linux {linux}; {qemu}, without KVM; on {host}. "
                            "Medians of {runs} runs.".format(runs=runs, **results.setting))
@@ -64,7 +87,11 @@ def comparison_sections(results: Results) -> dict[str, str]:
 def main() -> None:
     sections = {path.stem: path.read_text() for path in OUTPUT.glob("*.md")}
     if (OUTPUT / "results.json").exists():
-        sections.update(comparison_sections(Results.load(OUTPUT / "results.json")))
+        results = Results.load(OUTPUT / "results.json")
+        sections.update(comparison_sections(results))
+        for name, (set_names, title) in CHARTS.items():
+            (PROJECT / "docs" / f"benchmarks-{name}.svg").write_text(
+                chart(results.rows(*set_names), f"Tidemark / the better Linux, {title}"))
 
     def replace(match: re.Match[str]) -> str:
         if match[1] not in sections:

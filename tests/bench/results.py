@@ -4,37 +4,18 @@ import json
 import statistics
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
-from cases import PLAIN, THROTTLED, Case
+from cases import SETS, Case
+from kernels import RIVALS, TIDEMARK
 from measure import Sample
 
-TIDEMARK = "tidemark"
-RIVALS = {"linux-mglru": True, "linux-lru": False}  # whether MGLRU is on
+METRICS = {"pages": "pages read and written", "requests": "disk requests",
+           "seconds": "elapsed time"}
 
 # A workload that moves less than this under both kernels fits in memory: its few requests fetch
 # the program. It counts for time only.
 NEGLIGIBLE_PAGES = 256
-
-# A run's time is not to be trusted if QEMU waited for a host CPU for this share of it.
-DISTURBED_SHARE = 0.1
-
-
-@dataclass(frozen=True)
-class Target:
-    title: str
-    mean: float  # the most that the geometric mean of the ratios may be
-    worst: float  # the most that any one ratio may be
-
-
-TARGETS = {
-    "pages": Target("pages read and written", 0.65, 1.05),
-    "requests": Target("disk requests", 0.50, 1.10),
-    "seconds": Target("elapsed time", 0.50, 1.00),
-}
-
-
-def is_disturbed(sample: Sample) -> bool:
-    return sample.seconds_stalled > DISTURBED_SHARE * sample.seconds
 
 
 @dataclass
@@ -64,7 +45,7 @@ class Row:
     @property
     def disturbed(self) -> bool:
         """Whether so many of some kernel's runs were that the median is affected."""
-        return any(2 * sum(map(is_disturbed, samples)) >= len(samples)
+        return any(2 * sum(sample.disturbed for sample in samples) >= len(samples)
                    for samples in self.samples.values() if samples)
 
 
@@ -72,17 +53,28 @@ def ratios(rows: list[Row], metric: str) -> dict[str, float]:
     return {row.case.name: ratio for row in rows if (ratio := row.ratio(metric)) is not None}
 
 
+def mean_ratio(rows: list[Row], metric: str) -> float | None:
+    shares = ratios([row for row in rows if row.case.in_means], metric)
+    return statistics.geometric_mean(shares.values()) if shares else None
+
+
+def worst_ratio(rows: list[Row], metric: str) -> tuple[str, float] | None:
+    """The case's name and its ratio. Cases that are in no mean count here."""
+    shares = ratios(rows, metric)
+    return max(shares.items(), key=lambda item: item[1]) if shares else None
+
+
 @dataclass
 class Results:
     setting: dict[str, str]  # versions, hardware and options
-    rows: list[Row] = field(default_factory=list)
+    sets: dict[str, list[Row]] = field(default_factory=dict)
 
-    def table(self, throttled: bool) -> list[Row]:
-        return [row for row in self.rows if row.case.throttled == throttled]
+    def rows(self, *set_names: str) -> list[Row]:
+        return [row for name in set_names for row in self.sets.get(name, [])]
 
-    def is_complete(self, throttled: bool) -> bool:
-        rows = self.table(throttled)
-        return ([row.case for row in rows] == (THROTTLED if throttled else PLAIN)
+    def is_complete(self, set_name: str) -> bool:
+        rows = self.rows(set_name)
+        return ([row.case for row in rows] == SETS[set_name]
                 and all(row.samples.get(kernel) for row in rows for kernel in [TIDEMARK, *RIVALS]))
 
     def save(self, path: Path) -> None:
@@ -91,9 +83,11 @@ class Results:
 
     @staticmethod
     def load(path: Path) -> "Results":
+        def row(saved: dict[str, Any]) -> Row:
+            return Row(Case(**saved["case"]), saved["minimum_reads"],
+                       {kernel: [Sample(**sample) for sample in samples]
+                        for kernel, samples in saved["samples"].items()})
+
         saved = json.loads(path.read_text())
-        return Results(saved["setting"], [
-            Row(Case(**row["case"]), row["minimum_reads"],
-                {kernel: [Sample(**sample) for sample in samples]
-                 for kernel, samples in row["samples"].items()})
-            for row in saved["rows"]])
+        return Results(saved["setting"],
+                       {name: list(map(row, rows)) for name, rows in saved["sets"].items()})

@@ -1,8 +1,7 @@
 """Results as Markdown tables, padded so that they also read well on a terminal."""
 
-import statistics
-
-from results import TARGETS, TIDEMARK, Row, ratios
+from kernels import TIDEMARK
+from results import METRICS, Row, mean_ratio, worst_ratio
 
 COLUMNS = ["Workload", "Least reads", "Read", "Written", "Requests", "Seconds",
            "Linux read", "written", "requests", "seconds", "Pages x", "Requests x", "Time x"]
@@ -37,6 +36,18 @@ def measures(row: Row, kernel: str) -> list[str]:
     return [number(row.median(kernel, name), 2 if name == "seconds" else 0) for name in MEASURES]
 
 
+def shares(row: Row) -> list[str]:
+    cells = [number(row.ratio(metric), 2) for metric in METRICS]
+    if row.disturbed:
+        cells[-1] = "~" + cells[-1]
+    return cells
+
+
+def counters(row: Row) -> str:
+    changes = row.samples[TIDEMARK][0].counters
+    return "    " + " ".join(f"{name}={change}" for name, change in changes.items())
+
+
 def comparison_heading() -> str:
     return heading(COLUMNS, WIDTHS)
 
@@ -47,30 +58,29 @@ def comparison_line(row: Row) -> str:
     rival = min(rivals, key=lambda kernel: row.median(kernel, "pages") or 0, default="")
     linux = [*measures(row, rival)[:2], number(row.better_linux("requests")),
              number(row.better_linux("seconds"), 2)]
-    shares = [number(row.ratio(metric), 2) for metric in TARGETS]
-    if row.disturbed:
-        shares[-1] = "~" + shares[-1]
     return line([row.case.name, number(row.minimum_reads), *measures(row, TIDEMARK), *linux,
-                 *shares], WIDTHS)
+                 *shares(row)], WIDTHS)
 
 
 def comparison(rows: list[Row]) -> str:
     return "\n".join([comparison_heading(), *map(comparison_line, rows)])
 
 
-def summary(rows: list[Row]) -> str:
-    """The geometric means and the worst cases, beside their targets."""
-    lines = []
-    for metric, target in TARGETS.items():
-        if shares := ratios(rows, metric):
-            mean = statistics.geometric_mean(shares.values())
-            worst = max(shares, key=lambda name: shares[name])
-            lines.append([target.title, f"{mean:.2f}", verdict(mean, target.mean),
-                          f"{shares[worst]:.2f} ({worst})", verdict(shares[worst], target.worst)])
-    text = table(["Tidemark / better Linux", "Geometric mean", "Target", "Worst", "Target"], lines)
+def mean_and_worst(rows: list[Row], metric: str) -> list[str]:
+    worst = worst_ratio(rows, metric)
+    return [number(mean_ratio(rows, metric), 2), f"{worst[1]:.2f} ({worst[0]})" if worst else "-"]
+
+
+def busy_note(rows: list[Row]) -> str:
     if busy := sum(row.disturbed for row in rows):
-        text += f"\n\nThe host was busy for {busy} of {len(rows)} workloads: their times are rough."
-    return text
+        return f"\n\nThe host was busy for {busy} of {len(rows)} workloads: their times are rough."
+    return ""
+
+
+def summary(rows: list[Row]) -> str:
+    return table(["Tidemark / better Linux", "Geometric mean", "Worst"],
+                 [[title, *mean_and_worst(rows, metric)] for metric, title in METRICS.items()]
+                 ) + busy_note(rows)
 
 
 def verdict(value: float, limit: float) -> str:

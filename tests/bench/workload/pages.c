@@ -9,7 +9,6 @@
 /* One word is stamped in every sector, so that a transfer that is short or misplaced shows, while
  * the program's own work stays small beside the kernel's. */
 #define SECTOR_WORDS (512 / sizeof(uint64_t))
-#define PAGE_WORDS (PAGE_BYTES / sizeof(uint64_t))
 #define CHUNK_BYTES (CHUNK_PAGES * PAGE_BYTES)
 
 /* File pages are numbered from here, in stamps and in the reference string. */

@@ -1,8 +1,9 @@
-/* The benchmark program: one static binary that runs unchanged on Tidemark, on Linux and on the
- * host. It gives the kernel no hints and checks every page it reads.
+/* What the benchmark's programs share. Each is one source file that defines `workload`, linked
+ * with this directory into a static binary that runs unchanged on Tidemark, on Linux and on the
+ * host. None gives the kernel a hint.
  *
- * A page's contents follow from its number and its version (how often it has been rewritten), so
- * the program needs one byte a page to know what every page must hold. */
+ * A pattern checks every page it reads: a page's contents follow from its number and its version
+ * (how often it has been rewritten). The other programs put their results in a checksum. */
 #ifndef TESTS_BENCH_WORKLOAD_H
 #define TESTS_BENCH_WORKLOAD_H
 
@@ -13,10 +14,12 @@
 #include <sys/types.h>
 
 #define PAGE_BYTES ((size_t)4096)
+#define PAGE_WORDS (PAGE_BYTES / sizeof(uint64_t))
 #define PAGES_PER_MIB ((size_t)256)
 #define CHUNK_PAGES ((size_t)16) /* one read() or write(): 64 KiB */
+#define ROUND_REFERENCES 1000    /* one round of a random pattern */
 
-#define DATA_FILE "data"     /* made beforehand by --create; every page at version 0 */
+#define DATA_FILE "data"     /* made beforehand by `create`; every page at version 0 */
 #define OUTPUT_FILE "output" /* written by the workload */
 
 /* How much a workload is asked to do. */
@@ -24,7 +27,17 @@ struct plan {
 	size_t memory_pages; /* what the balloon leaves */
 	size_t pages;        /* the workload's size */
 	unsigned rounds;
+	char **command; /* of a job */
 };
+
+/* Only `run` is required, and only it is measured. */
+struct workload {
+	void (*prepare)(const struct plan *plan);
+	void (*run)(const struct plan *plan);
+	void (*check)(const struct plan *plan); /* reads back what run wrote */
+};
+
+extern const struct workload workload;
 
 /* A mapping whose pages are checked. */
 struct area {
@@ -49,19 +62,24 @@ void file_read(const char *path, size_t pages, uint8_t version);
 int file_open(const char *path, int flags);
 size_t random_below(size_t limit);
 
-/* balloon.c */
-pid_t balloon_inflate(size_t pages_to_leave);
+/* passes.c */
+void read_passes(const struct area *area, unsigned passes);
+void rewrite_passes(struct area *area, unsigned passes);
+void read_or_rewrite(struct area *area, size_t page);
+void skewed_rounds(struct area *area, unsigned rounds);
 
-/* patterns.c */
-struct workload {
-	const char *name;
-	void (*run)(const struct plan *plan);
-	void (*check)(const struct plan *plan); /* reads back what run wrote; not measured */
-};
+/* data.c */
+extern uint64_t digest; /* must come out as it does on the host */
 
-extern const struct workload workloads[]; /* ends with a null name */
+void digest_add(uint64_t value);
+void *allocate(size_t bytes);
+uint64_t *random_words(size_t count);
 
+/* process.c */
 pid_t fork_or_die(void);
 void wait_for_success(pid_t child);
+
+/* balloon.c */
+pid_t balloon_inflate(size_t pages);
 
 #endif
