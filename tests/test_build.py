@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from conftest import TIMEOUT_SCALE
-from tidemarklib.host import PROJECT
+from tidemarklib.host import PROJECT, version
 
 # One worker runs them all, so that they share one clone and its build.
 pytestmark = pytest.mark.xdist_group("build")
@@ -84,7 +84,7 @@ def test_an_installed_copy_needs_no_checkout(clone, how):
             run("make", "install", f"PREFIX={prefix}", cwd=clone)
         else:
             run("make", "deb", cwd=clone)
-            run("dpkg-deb", "-x", next(clone.glob("build/*.deb")), prefix.parent)
+            run("dpkg-deb", "-x", clone / f"build/tidemark_{version()}_amd64.deb", prefix.parent)
         Path(scratch).chmod(0o755)
         home.mkdir()
         home.chmod(0o777)
@@ -97,6 +97,10 @@ def test_an_installed_copy_needs_no_checkout(clone, how):
 
         hidden = clone.rename(clone.with_name("gone"))
         try:
+            assert tidemark("--version") == f"tidemark {version()}\n"
+            pages = sorted(path.name for path in prefix.glob("share/man/man1/*"))
+            assert pages == [f"{name}.1{'.gz' if how == 'deb' else ''}"
+                             for name in ("pagesim", "tidemark")]
             assert "verified" in tidemark("run", "--trace", "trace", "sweep", "--size", "2M")
             tidemark("report", "-o", "report.html", "trace")
             assert "sweep" in (home / "report.html").read_text()

@@ -3,7 +3,7 @@
 PREFIX ?= /usr/local
 # Not every shell expands the ~ of PREFIX=~/dir.
 INSTALL_PREFIX = $(patsubst ~/%,$(HOME)/%,$(PREFIX))
-VERSION := 1.0
+VERSION = $(shell cut -s -d'"' -f2 lib/version.h)
 
 # Outside $(BUILD), so that `make clean` spares the files saved in the guest.
 DISK ?= disk.img

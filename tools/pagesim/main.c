@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "lib/version.h"
 #include "tools/pagesim/pagesim.h"
 
 #define MAX_ALGORITHMS 64
@@ -39,6 +40,7 @@ static const char usage[] =
 	"                       (addresses); by default ids, unless they are plainly hex\n"
 	"      --page-size N    bytes in a page, for addresses (default: 4096)\n"
 	"      --anonymous      the pages are anonymous memory, not a file's\n"
+	"      --version        print the version\n"
 	"  -h, --help           print this\n\n"
 	"Input: page numbers, letters or 0x addresses, by line or between commas or spaces, each\n"
 	"with an optional R, W, L or S; a string such as ABCABD; a table with a heading such as\n"
@@ -201,7 +203,8 @@ enum {
 	OP_COLUMN,
 	NUMBERS,
 	BYTES,
-	ANONYMOUS
+	ANONYMOUS,
+	VERSION
 };
 
 static const struct option options[] = {
@@ -218,6 +221,7 @@ static const struct option options[] = {
 	{"numbers", required_argument, NULL, NUMBERS},
 	{"page-size", required_argument, NULL, BYTES},
 	{"anonymous", no_argument, NULL, ANONYMOUS},
+	{"version", no_argument, NULL, VERSION},
 	{"help", no_argument, NULL, 'h'},
 	{0},
 };
@@ -261,6 +265,9 @@ static void take_option(struct request *request, int option)
 	case ANONYMOUS:
 		request->anonymous = true;
 		break;
+	case VERSION:
+		puts("pagesim " TIDEMARK_VERSION);
+		exit(EXIT_SUCCESS);
 	case 'h':
 		show_help();
 	default:

@@ -11,11 +11,12 @@ import signal
 import sys
 
 from . import commands
-from .host import STATUS_ERROR, STATUS_TOOL_MISSING, TidemarkError, ToolMissing
+from .host import STATUS_ERROR, STATUS_TOOL_MISSING, TidemarkError, ToolMissing, version
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="tidemark", description="Run programs on Tidemark.")
+    parser.add_argument("--version", action="version", version=f"tidemark {version()}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
     for entry in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{entry.name}")

@@ -39,6 +39,10 @@ class ToolMissing(TidemarkError):
     """A host program that we need is not installed."""
 
 
+def version() -> str:
+    return (PROJECT / "lib/version.h").read_text().split('"')[1]
+
+
 def find_tool(name: str) -> str:
     """Return a host tool's path. Disk tools live in sbin, which users' PATH often lacks."""
     path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
