@@ -2,7 +2,6 @@
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
-#include "kernel/shm.h"
 #include "kernel/syscall.h"
 #include "kernel/thread_create.h"
 #include "kernel/user.h"
@@ -29,6 +28,33 @@ enum id_type {
 	P_PID,
 	P_PGID
 };
+
+/* The major of a child's key in its parent's tree. The minor is its group, then its pid. */
+enum news {
+	NEWS_EXITED,
+	NEWS_STOPPED,
+	NEWS_CONTINUED,
+	NEWS_NONE
+};
+
+/* The option by which a wait asks for each. */
+static const unsigned news_options[NEWS_NONE] = {WEXITED, WSTOPPED, WCONTINUED};
+
+void process_refile(struct process *process)
+{
+	enum news news = process->status == STATUS_CONTINUED ? NEWS_CONTINUED : NEWS_STOPPED;
+
+	group_update_tie(process);
+	if (!process->parent)
+		return;
+	if (process->state == PROCESS_ZOMBIE)
+		news = NEWS_EXITED;
+	else if (!process->status_is_new)
+		news = NEWS_NONE;
+	tree_remove(&process->parent->children, &process->among_siblings.node);
+	tree_add(&process->parent->children, &process->among_siblings, news,
+		 (uint64_t)process->group->id * PID_END + process->pid);
+}
 
 /* The child's last change, as SIGCHLD and waitid() tell it. */
 static struct siginfo describe_status(const struct process *child)
@@ -62,6 +88,7 @@ void process_report(struct process *process, int status)
 
 	process->status = status;
 	process->status_is_new = true;
+	process_refile(process);
 	if (!parent)
 		return;
 	thread_wake_all(&parent->child_changed);
@@ -96,6 +123,8 @@ static struct process *find_adopter(const struct process *dying)
 {
 	struct process *ancestor = dying->parent;
 
+	if (ancestor && !process_any_subreaper) /* spare a long line of descent the search */
+		ancestor = process_find(INIT_PID);
 	while (ancestor && !(ancestor->adopts_orphans && ancestor->state < PROCESS_EXITING))
 		ancestor = ancestor->parent;
 	return ancestor;
@@ -103,22 +132,21 @@ static struct process *find_adopter(const struct process *dying)
 
 static void orphan_children(struct process *dying)
 {
-	struct process *adopter = list_is_empty(&dying->children) ? NULL : find_adopter(dying);
+	struct process *adopter = dying->children.root ? find_adopter(dying) : NULL, *child;
 
-	list_for_each(child, &dying->children, struct process, sibling_link) {
-		list_remove(&child->sibling_link);
-		if (adopter)
-			list_append(&adopter->children, &child->sibling_link);
+	while ((child = TREE_OWNER(tree_first(&dying->children), struct process, among_siblings))) {
+		tree_remove(&dying->children, &child->among_siblings.node);
 		child->parent = adopter;
 		child->adopted = true;
 		child->exit_signal = SIGCHLD;
+		process_refile(child);
 		if (child->orphan_signal)
 			signal_send(child, child->orphan_signal);
 		/* A stopped job that has lost its shell would otherwise stay for ever. */
 		if (child->state == PROCESS_STOPPED && child->group != dying->group &&
-		    process_group_is_orphaned(child->group)) {
-			signal_send_group(child->group, SIGHUP);
-			signal_send_group(child->group, SIGCONT);
+		    group_is_orphaned(child->group)) {
+			signal_send_group(child->group->id, SIGHUP);
+			signal_send_group(child->group->id, SIGCONT);
 		}
 		if (child->state == PROCESS_ZOMBIE)
 			announce_death(child, child->status);
@@ -140,7 +168,6 @@ void process_replace_image(struct vm_map *next_map, struct program *next_program
 		thread_wake_all(&self->parent->child_changed);
 	self->holds_parent = false;
 	program_release(program);
-	shm_collect();
 }
 
 void process_exit(int status)
@@ -150,6 +177,7 @@ void process_exit(int status)
 
 	self->state = PROCESS_EXITING;
 	self->status_is_new = false;
+	process_refile(self);
 	timer_cancel(&self->timer);
 	signal_discard(self, UINT64_MAX);
 	process_replace_image(NULL, NULL); /* memory first: someone may be waiting for it */
@@ -163,6 +191,7 @@ void process_exit(int status)
 	self->state = PROCESS_ZOMBIE;
 	self->thread = NULL;
 	current_thread->process = NULL;
+	thread_set_share(current_thread, &kernel_share); /* the group may end with the process */
 	announce_death(self, status);
 	thread_free_dead();
 	thread_exit();
@@ -191,22 +220,33 @@ struct wait {
 	struct usage usage;
 };
 
-static bool is_selected(const struct wait *wait, const struct process *child)
+static bool is_of_selected_kind(const struct wait *wait, const struct process *child)
 {
-	if (!(wait->options & WALL) &&
-	    (child->exit_signal != SIGCHLD) != !!(wait->options & WCLONE))
-		return false;
-	if (child->state == PROCESS_ZOMBIE && !(wait->options & WEXITED))
-		return false;
-	return wait->type == P_ALL || wait->id == (wait->type == P_PID ? child->pid : child->group);
+	return (wait->options & WALL) ||
+	       (child->exit_signal != SIGCHLD) == !!(wait->options & WCLONE);
 }
 
-static bool has_news(const struct wait *wait, const struct process *child)
+/* The caller's first child that the wait selects, among those with this news; or NULL. */
+static struct process *find_child(const struct wait *wait, enum news news)
 {
-	if (child->state == PROCESS_ZOMBIE)
-		return true;
-	return child->status_is_new &&
-	       (wait->options & (child->status == STATUS_CONTINUED ? WCONTINUED : WSTOPPED));
+	struct process *self = process_current(), *child;
+	uint64_t first = wait->type == P_PGID ? (uint64_t)wait->id * PID_END : 0;
+	uint64_t end = wait->type == P_ALL ? UINT64_MAX : first + PID_END;
+
+	if (wait->type == P_PID) {
+		child = process_find(wait->id);
+		if (!child || child->parent != self)
+			return NULL;
+		first = child->among_siblings.minor;
+		end = first + 1;
+	}
+	for (struct tree_item *item = tree_seek(&self->children, news, first);
+	     item && item->minor < end; item = tree_after(item)) {
+		child = CONTAINER_OF(item, struct process, among_siblings);
+		if (is_of_selected_kind(wait, child))
+			return child;
+	}
+	return NULL;
 }
 
 static void collect(struct wait *wait, struct process *child)
@@ -218,6 +258,7 @@ static void collect(struct wait *wait, struct process *child)
 	if (wait->options & WNOWAIT)
 		return;
 	child->status_is_new = false;
+	process_refile(child);
 	if (child->state == PROCESS_ZOMBIE) {
 		usage_add(&child->parent->child_usage, &wait->usage);
 		process_free(child);
@@ -232,14 +273,14 @@ static int wait_for_child(struct wait *wait)
 	for (bool interrupted = false;;) {
 		bool any = false;
 
-		list_for_each(child, &self->children, struct process, sibling_link) {
-			if (!is_selected(wait, child))
-				continue;
-			any = true;
-			if (has_news(wait, child)) {
+		for (enum news news = 0; news <= NEWS_NONE; news++) {
+			struct process *child = find_child(wait, news);
+
+			if (child && news != NEWS_NONE && (wait->options & news_options[news])) {
 				collect(wait, child);
 				return wait->info.pid;
 			}
+			any |= child && news != NEWS_EXITED;
 		}
 		if (!any)
 			return -ECHILD;
@@ -262,7 +303,7 @@ long sys_wait4(int pid, vaddr_t status_at, unsigned options, vaddr_t usage_at)
 		return -ESRCH;
 	if (pid <= 0) {
 		wait.type = pid == -1 ? P_ALL : P_PGID;
-		wait.id = pid == 0 ? process_current()->group : -pid;
+		wait.id = pid == 0 ? process_current()->group->id : -pid;
 	}
 	pid = wait_for_child(&wait);
 	if (pid <= 0)
@@ -283,7 +324,7 @@ long sys_waitid(unsigned type, int id, vaddr_t info_at, unsigned options, vaddr_
 	    (options & ~(events | WNOHANG | WNOWAIT | WNOTHREAD | WALL | WCLONE)))
 		return -EINVAL;
 	if (type == P_PGID && id == 0)
-		wait.id = process_current()->group;
+		wait.id = process_current()->group->id;
 	pid = wait_for_child(&wait);
 	if (pid < 0)
 		return pid;

@@ -26,7 +26,7 @@
 
 static bool may_fork(const struct process *parent)
 {
-	size_t kept = parent->pid == parent->session ? 0 : PLACES_FOR_LEADERS;
+	size_t kept = parent->pid == parent->group->session ? 0 : PLACES_FOR_LEADERS;
 
 	return process_count + kept < process_capacity() &&
 	       process_count < parent->limits[RLIMIT_NPROC].soft;
@@ -74,8 +74,6 @@ static void inherit(struct process *child, struct process *parent)
 	struct trap_frame *frame = trap_user_frame(child->thread);
 
 	child->parent = parent;
-	child->group = parent->group;
-	child->session = parent->session;
 	child->nice = parent->nice;
 	child->brk = parent->brk;
 	child->program = program_hold(parent->program);
@@ -128,7 +126,7 @@ long sys_clone(uint64_t flags, vaddr_t stack, vaddr_t parent_tid_at, vaddr_t chi
 		return -ENOMEM;
 	}
 	inherit(child, parent);
-	process_register(child);
+	process_register(child, parent->group);
 	pid = child->pid;
 	if (!(flags & CLONE_VM))
 		child->map->pid = pid;

@@ -16,18 +16,18 @@
 
 /* A word's name. It must not depend on a frame, since the page may be paged out meanwhile. */
 struct futex_key {
-	const void *space; /* the object if it is shared, otherwise the map */
+	uintptr_t space; /* the object if it is shared, otherwise the map */
 	uint64_t position;
 };
 
 struct futex_waiter {
-	struct list link; /* on `waiters` until it is woken */
-	struct futex_key key;
+	struct tree_item item; /* in `waiters`, by its word's key, until it is woken */
+	bool woken;
 	uint32_t bits;
 	struct wait_queue queue;
 };
 
-static struct list waiters = LIST_INITIALIZER(waiters);
+static struct tree waiters;
 
 static struct futex_key key_of(vaddr_t address)
 {
@@ -35,28 +35,29 @@ static struct futex_key key_of(vaddr_t address)
 	const struct vm_range *range = vm_map_find(map, address);
 
 	if (range && range->start <= address && (range->flags & VM_RANGE_SHARED))
-		return (struct futex_key){range->object,
+		return (struct futex_key){(uintptr_t)range->object,
 					  range->offset * PAGE_SIZE + address - range->start};
-	return (struct futex_key){map, address};
+	return (struct futex_key){(uintptr_t)map, address};
 }
 
 static long futex_wait(vaddr_t address, uint32_t expected, uint32_t bits, uint64_t deadline)
 {
-	struct futex_waiter waiter = {.key = key_of(address), .bits = bits};
+	struct futex_key key = key_of(address);
+	struct futex_waiter waiter = {.bits = bits};
 	uint32_t value;
 	int error;
 
-	/* Join the list first: reading the word may sleep, and a wake-up then must count. */
+	/* Join the waiters first: reading the word may sleep, and a wake-up then must count. */
 	wait_queue_init(&waiter.queue);
-	list_append(&waiters, &waiter.link);
+	tree_add(&waiters, &waiter.item, key.space, key.position);
 	error = user_read(&value, address, sizeof(value));
 	if (!error && value != expected)
 		error = -EAGAIN;
-	while (!error && !list_is_empty(&waiter.link))
+	while (!error && !waiter.woken)
 		error = signal_sleep(&waiter.queue, "futex", deadline);
-	if (list_is_empty(&waiter.link))
+	if (waiter.woken)
 		return 0;
-	list_remove(&waiter.link);
+	tree_remove(&waiters, &waiter.item.node);
 	return error == -EINTR && deadline == NO_DEADLINE ? -ERESTART_CALL : error;
 }
 
@@ -65,11 +66,15 @@ static long futex_wake(vaddr_t address, int limit, uint32_t bits)
 	struct futex_key key = key_of(address);
 	int woken = 0;
 
-	list_for_each(waiter, &waiters, struct futex_waiter, link) {
-		if (waiter->key.space != key.space || waiter->key.position != key.position ||
-		    !(waiter->bits & bits))
+	for (struct tree_item *item = tree_find(&waiters, key.space, key.position), *next;
+	     item && item->minor == key.position; item = next) {
+		struct futex_waiter *waiter = CONTAINER_OF(item, struct futex_waiter, item);
+
+		next = tree_after(item);
+		if (!(waiter->bits & bits))
 			continue;
-		list_remove(&waiter->link);
+		tree_remove(&waiters, &item->node);
+		waiter->woken = true;
 		thread_wake_all(&waiter->queue);
 		if (++woken >= limit)
 			break;

@@ -72,17 +72,18 @@ void init_collect(struct process *process)
 /* Init's exit status. */
 static int run_init(char *const argv[])
 {
-	struct process *init = process_create();
+	struct process_group *group = kmalloc(sizeof(*group));
+	struct process *init = group ? process_create() : NULL;
 
 	if (!init || !process_add_thread(init, init_start, (void *)argv)) {
 		kprintf("cannot run init=%s: not enough memory\n", argv[0]);
 		kfree(init);
+		kfree(group);
 		process_count = 0;
 		return EXIT_CANNOT_RUN;
 	}
-	process_register(init);
+	process_register(init, group);
 	process_set_name(init, "init");
-	init->group = init->session = init->pid;
 	init->adopts_orphans = true;
 	limits_set_defaults(init);
 	thread_start(init->thread);

@@ -3,7 +3,6 @@
 #include "kernel/exec.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
-#include "kernel/shm.h"
 #include "kernel/syscall.h"
 #include "kernel/user.h"
 #include "mm/space/map.h"
@@ -198,13 +197,10 @@ long sys_mmap(vaddr_t address, size_t length, unsigned protection, unsigned flag
 long sys_munmap(vaddr_t start, size_t length)
 {
 	vaddr_t end = span_end(start, length);
-	int error;
 
 	if (!is_aligned(start) || length == 0 || end == 0)
 		return -EINVAL;
-	error = vm_map_remove(current_thread->map, start, end);
-	shm_collect();
-	return error;
+	return vm_map_remove(current_thread->map, start, end);
 }
 
 long sys_mprotect(vaddr_t start, size_t length, unsigned protection)

@@ -65,14 +65,25 @@ enum process_state {
 #define STATUS_STOPPED(signal) ((signal) << 8 | 0x7f)
 #define STATUS_CONTINUED 0xffff
 
+/* A process group. It lasts as long as it has members, zombies included. */
+struct process_group {
+	int id, session;
+	struct tree_item by_id, by_session;
+	struct list members;
+	size_t ties; /* members whose parent could continue the group if it stopped */
+	struct cpu_share share;
+};
+
 struct process {
-	int pid, group, session;
+	int pid;
+	struct process_group *group;
+	struct list group_link;
+	bool is_tie; /* counted in group->ties */
 	enum process_state state;
 	char name[THREAD_NAME_SIZE];
 	struct thread *thread;    /* NULL in a zombie */
 	struct file_table *files; /* descriptors, working directory and umask */
-	struct list link;         /* on all_processes */
-	struct process *hash_next;
+	struct tree_item by_pid;
 
 	/* Both NULL once it is exiting. */
 	struct vm_map *map;
@@ -80,8 +91,9 @@ struct process {
 	vaddr_t brk;
 
 	struct process *parent; /* NULL for init, and for orphans once init has gone */
-	struct list children, sibling_link;
-	struct wait_queue child_changed;
+	struct tree children;   /* keyed so that wait() finds its child at once: see exit.c */
+	struct tree_item among_siblings;
+	struct wait_queue child_changed, continued;
 	int nice;           /* a hint, which the scheduler does not take */
 	int status;         /* the last stop, continue or exit */
 	int fatal_signal;   /* why the thread is marked `killed` */
@@ -116,28 +128,50 @@ static inline uint64_t process_limit(enum rlimit_resource resource)
 
 /* The table: process.c. Nothing here sleeps. */
 
-extern struct list all_processes; /* oldest first */
-extern size_t process_count;      /* with those that are still being made */
+extern size_t process_count; /* with those that are still being made */
 extern int process_last_pid;
+extern bool process_any_subreaper; /* has any but init ever asked to adopt orphans? */
 extern uint64_t process_total_created, process_reaped_user_ticks;
 
-#define process_for_each(item) list_for_each(item, &all_processes, struct process, link)
+#define process_for_each(item) \
+	for (struct process *item = process_from(0); item; item = process_from(item->pid + 1))
 
+/* The process with the lowest pid from `pid` up, or NULL. */
+struct process *process_from(int pid);
 /* NULL if there is none. */
 struct process *process_find(int pid);
 /* The same, but 0 means the caller, as it does in many system calls. */
 struct process *process_find_or_current(int pid);
 /* How many processes this machine may hold. */
 size_t process_capacity(void);
-/* Give a new process its pid, and enter it in the table and among its parent's children. */
-void process_register(struct process *process);
+/* Give a new process its pid, and enter it in the table, in a group and among its parent's
+ * children. A group that is all zeros becomes a new one, in a new session. */
+void process_register(struct process *process, struct process_group *group);
 /* Take a zombie out of the table, and free it. */
 void process_free(struct process *process);
 void process_set_name(struct process *process, const char *name);
+
+/* Groups and sessions: group.c. Nothing here sleeps. */
+
+#define group_for_each(item, group) \
+	list_for_each(item, &(group)->members, struct process, group_link)
+
+/* NULL if it has no members. */
+struct process_group *group_find(int id);
 /* The session of a process group, or -ESRCH if it has no members. */
-int process_group_session(int group);
+int group_session(int id);
+/* Does a group or a session have this number? */
+bool group_number_is_taken(int number);
+/* Change groups; NULL only leaves. A `group` that is all zeros is founded, in `session`. */
+void group_join(struct process *process, struct process_group *group, int session);
+/* Call after a change to the process's state, parent or group, or to its parent's group. */
+void group_update_tie(struct process *process);
+
 /* Is there no shell left that could continue this group if it stopped? */
-bool process_group_is_orphaned(int group);
+static inline bool group_is_orphaned(const struct process_group *group)
+{
+	return group->ties == 0;
+}
 
 /* Beginnings and ends: fork.c, exit.c and init.c. */
 
@@ -149,6 +183,8 @@ bool process_add_thread(struct process *process, void (*entry)(void *), void *ar
  */
 void process_replace_image(struct vm_map *next_map, struct program *next_program);
 _Noreturn void process_exit(int status);
+/* Call after a change to the process's state, status, parent or group. Never sleeps. */
+void process_refile(struct process *process);
 /* Tell the parent of a stop, a continue or an exit. Never sleeps. */
 void process_report(struct process *process, int status);
 

@@ -152,36 +152,40 @@ long sys_setrlimit(unsigned resource, vaddr_t limit_at)
 	return limit_at ? sys_prlimit64(0, resource, limit_at, 0) : -EFAULT;
 }
 
-static bool priority_applies(const struct process *process, unsigned which, int who)
+/* Give the process `*nice`, if there is one. The better of its priority and `best`. */
+static long renice(struct process *process, const int *nice, long best)
 {
-	const struct process *self = process_current();
-
-	if (which == PRIO_PROCESS)
-		return process->pid == (who ? who : self->pid);
-	return which == PRIO_PGRP ? process->group == (who ? who : self->group) : who == 0;
+	if (nice)
+		process->nice = CLAMP(*nice, NICE_MIN, NICE_MAX);
+	return MAX(best, NICE_MAX + 1 - process->nice);
 }
 
-/* The result is 20 - nice, which keeps it positive. */
+/* The same for all that are selected. A priority is 20 - nice, which keeps it positive. */
+static long renice_all(unsigned which, int who, const int *nice)
+{
+	const struct process_group *group = who ? group_find(who) : process_current()->group;
+	long best = which > PRIO_USER ? -EINVAL : -ESRCH;
+
+	if (which == PRIO_PROCESS && process_find_or_current(who)) {
+		best = renice(process_find_or_current(who), nice, best);
+	} else if (which == PRIO_PGRP && group) {
+		group_for_each(process, group)
+			best = renice(process, nice, best);
+	} else if (which == PRIO_USER && who == 0) {
+		process_for_each(process)
+			best = renice(process, nice, best);
+	}
+	return best;
+}
+
 long sys_getpriority(unsigned which, int who)
 {
-	int result = which > PRIO_USER ? -EINVAL : -ESRCH;
-
-	process_for_each(process) {
-		if (which <= PRIO_USER && priority_applies(process, which, who))
-			result = MAX(result, NICE_MAX + 1 - process->nice);
-	}
-	return result;
+	return renice_all(which, who, NULL);
 }
 
 long sys_setpriority(unsigned which, int who, int nice)
 {
-	long result = sys_getpriority(which, who);
+	long result = renice_all(which, who, &nice);
 
-	if (result < 0)
-		return result;
-	process_for_each(process) {
-		if (priority_applies(process, which, who))
-			process->nice = CLAMP(nice, NICE_MIN, NICE_MAX);
-	}
-	return 0;
+	return MIN(result, 0);
 }

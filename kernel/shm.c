@@ -1,5 +1,6 @@
 /* System V shared memory. A segment is a name for a shared anonymous object, and holds one
- * reference to it. Every other reference is an attachment, so fork and exit need not count them. */
+ * reference to it until it is removed. Every other reference is an attachment, so fork and exit
+ * need not count them, and a segment that has been removed ends with its object. */
 #include "kernel/shm.h"
 
 #include "kernel/base/layout.h"
@@ -49,88 +50,65 @@ struct segment_usage {
 };
 
 struct segment {
-	struct list link;
-	int id;
+	struct tree_item by_index, by_key;
+	int id; /* its index, plus a multiple of SEGMENTS_MAX */
 	struct vm_object *object;
 	struct segment_status status;
 };
 
-static struct list segments = LIST_INITIALIZER(segments);
-static size_t segment_count, removed_count;
+static struct tree segments, keys;
+static size_t segment_count;
+static uint64_t
+	kept_bytes; /* in segments that have not been removed: the rest die with their users */
 
 static uint64_t seconds_now(void)
 {
 	return clock_wall() / NS_PER_SECOND;
 }
 
-static struct segment *find_by_id(int id)
+static struct segment *segment_from(int index)
 {
-	list_for_each(segment, &segments, struct segment, link) {
-		if (segment->id == id)
-			return segment;
-	}
-	return NULL;
+	return TREE_OWNER(tree_seek(&segments, 0, index), struct segment, by_index);
 }
 
-/* SHM_STAT lists the segments by their places in the list. */
 static struct segment *find_by_index(int index)
 {
-	list_for_each(segment, &segments, struct segment, link) {
-		if (index == 0)
-			return segment;
-		index -= index > 0;
-	}
-	return NULL;
+	return TREE_OWNER(tree_find(&segments, 0, index), struct segment, by_index);
 }
 
-static struct segment *find_by_key(int key)
+static struct segment *find_by_id(int id)
 {
-	list_for_each(segment, &segments, struct segment, link) {
-		if (key != IPC_PRIVATE && segment->status.key == key)
-			return segment;
-	}
-	return NULL;
+	struct segment *segment = find_by_index(id % SEGMENTS_MAX);
+
+	return segment && segment->id == id ? segment : NULL;
 }
 
-static void segment_free(struct segment *segment)
+void shm_object_freed(struct vm_object *object)
 {
-	vm_object_release(segment->object);
+	struct segment *segment = object->owner;
+
+	tree_remove(&segments, &segment->by_index.node);
+	segment_count--;
 	kfree(segment);
-}
-
-static struct segment *find_garbage(void)
-{
-	list_for_each(segment, &segments, struct segment, link) {
-		if ((segment->status.mode & SHM_DEST) && segment->object->references == 1)
-			return segment;
-	}
-	return NULL;
-}
-
-void shm_collect(void)
-{
-	struct segment *segment;
-
-	while (removed_count > 0 && (segment = find_garbage())) {
-		list_remove(&segment->link);
-		segment_count--;
-		removed_count--;
-		segment_free(segment);
-	}
 }
 
 static void segment_remove(struct segment *segment)
 {
-	removed_count += !(segment->status.mode & SHM_DEST);
+	if (segment->status.mode & SHM_DEST)
+		return;
 	segment->status.mode |= SHM_DEST;
 	segment->status.key = IPC_PRIVATE;
+	tree_remove(&keys, &segment->by_key.node);
+	kept_bytes -= segment->object->size;
+	vm_object_release(segment->object);
 }
 
 void shm_shutdown(void)
 {
-	list_for_each(segment, &segments, struct segment, link)
-		segment_remove(segment);
-	shm_collect();
+	for (int index = 0; index < SEGMENTS_MAX && segment_count; index++) {
+		if (find_by_index(index))
+			segment_remove(find_by_index(index));
+	}
 }
 
 /* A segment outlives its users, so killing them could not get its memory back. Together, segments
@@ -140,16 +118,6 @@ static size_t page_limit(void)
 	return vm_swap_total + vm_total_pages / 2;
 }
 
-/* A segment that has been removed dies with its users, and does not count. */
-static bool has_room_for(size_t size)
-{
-	list_for_each(segment, &segments, struct segment, link) {
-		if (!(segment->status.mode & SHM_DEST))
-			size += segment->object->size;
-	}
-	return segment_count < SEGMENTS_MAX && DIV_ROUND_UP(size, PAGE_SIZE) <= page_limit();
-}
-
 static long segment_create(int key, size_t size, unsigned flags)
 {
 	static int last_id;
@@ -157,7 +125,8 @@ static long segment_create(int key, size_t size, unsigned flags)
 
 	if (size == 0 || size > USER_END)
 		return -EINVAL;
-	if (!has_room_for(size))
+	if (segment_count == SEGMENTS_MAX ||
+	    DIV_ROUND_UP(kept_bytes + size, PAGE_SIZE) > page_limit())
 		return -ENOSPC;
 	segment = flags & SHM_HUGETLB ? NULL : kmalloc(sizeof(*segment));
 	if (!segment)
@@ -175,16 +144,20 @@ static long segment_create(int key, size_t size, unsigned flags)
 						  .creator = process_current()->pid};
 	do
 		last_id = last_id == INT32_MAX ? 0 : last_id + 1;
-	while (find_by_id(last_id));
+	while (find_by_index(last_id % SEGMENTS_MAX));
 	segment->id = last_id;
-	list_append(&segments, &segment->link);
+	tree_add(&segments, &segment->by_index, 0, last_id % SEGMENTS_MAX);
+	if (key != IPC_PRIVATE)
+		tree_add(&keys, &segment->by_key, 0, key);
+	kept_bytes += segment->object->size;
 	segment_count++;
 	return segment->id;
 }
 
 static long segment_get(int key, size_t size, unsigned flags)
 {
-	const struct segment *segment = find_by_key(key);
+	const struct segment *segment =
+		TREE_OWNER(tree_find(&keys, 0, key), struct segment, by_key);
 
 	if (!segment)
 		return key == IPC_PRIVATE || (flags & IPC_CREAT) ? segment_create(key, size, flags)
@@ -233,7 +206,6 @@ long sys_shmat(int id, vaddr_t address, unsigned flags)
 		segment->status.last_user = process_current()->pid;
 	}
 	vm_object_release(mapping.object);
-	shm_collect();
 	return result == -EEXIST ? -EINVAL : result;
 }
 
@@ -269,7 +241,6 @@ long sys_shmdt(vaddr_t base)
 		piece = end - base < object->size ? find_piece(base, end) : NULL;
 	}
 	vm_object_release(object);
-	shm_collect();
 	return error;
 }
 
@@ -279,8 +250,11 @@ static long describe_all(int command, vaddr_t to)
 	struct segment_limits limits = {
 		page_limit() * PAGE_SIZE, 1, SEGMENTS_MAX, SEGMENTS_MAX, page_limit(), {0}};
 	struct segment_usage usage = {.segments = segment_count};
+	int highest = 0;
 
-	list_for_each(segment, &segments, struct segment, link) {
+	for (const struct segment *segment = segment_from(0); segment;
+	     segment = segment_from(highest + 1)) {
+		highest = segment->id % SEGMENTS_MAX;
 		usage.pages += segment->object->size / PAGE_SIZE;
 		usage.resident += segment->object->resident;
 		usage.swapped += segment->object->entry_count - segment->object->resident;
@@ -288,7 +262,7 @@ static long describe_all(int command, vaddr_t to)
 	int error = command == IPC_INFO ? user_write(to, &limits, sizeof(limits))
 					: user_write(to, &usage, sizeof(usage));
 
-	return error ? error : (long)MAX(usage.segments, 1) - 1;
+	return error ? error : highest;
 }
 
 long sys_shmctl(int id, int command, vaddr_t status_at)
@@ -296,7 +270,6 @@ long sys_shmctl(int id, int command, vaddr_t status_at)
 	struct segment_status status;
 	struct segment *segment;
 
-	shm_collect();
 	if (command == IPC_SET && user_read(&status, status_at, sizeof(status)) < 0)
 		return -EFAULT;
 	if (command == IPC_INFO || command == SHM_INFO)
@@ -308,7 +281,7 @@ long sys_shmctl(int id, int command, vaddr_t status_at)
 	case IPC_STAT:
 	case SHM_STAT:
 		status = segment->status;
-		status.attachments = segment->object->references - 1;
+		status.attachments = segment->object->references - !(status.mode & SHM_DEST);
 		id = command == SHM_STAT ? segment->id : 0;
 		return user_write(status_at, &status, sizeof(status)) < 0 ? -EFAULT : id;
 	case IPC_SET:
@@ -320,7 +293,6 @@ long sys_shmctl(int id, int command, vaddr_t status_at)
 		return 0;
 	case IPC_RMID:
 		segment_remove(segment);
-		shm_collect();
 		return 0;
 	default:
 		return -EINVAL;

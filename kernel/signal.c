@@ -13,7 +13,7 @@
 #define PAGES_PER_QUEUED_SIGNAL 8
 
 struct queued_signal {
-	struct list link;
+	struct tree_item item;
 	struct siginfo info;
 };
 
@@ -75,27 +75,36 @@ static bool enqueue(struct signal_state *signals, const struct siginfo *info)
 	if (!entry)
 		return false;
 	entry->info = *info;
-	list_append(&signals->queue, &entry->link);
+	tree_add(&signals->queue, &entry->item, info->signal, 0);
 	queued_count++;
 	return true;
 }
 
-static void dequeue(struct queued_signal *entry)
+static struct queued_signal *oldest_queued(const struct signal_state *signals, int signal)
 {
-	list_remove(&entry->link);
+	return TREE_OWNER(tree_seek(&signals->queue, signal, 0), struct queued_signal, item);
+}
+
+static void dequeue(struct signal_state *signals, struct queued_signal *entry)
+{
+	tree_remove(&signals->queue, &entry->item.node);
 	kfree(entry);
 	queued_count--;
 }
 
 void signal_discard(struct process *process, uint64_t set)
 {
-	if (!(process->signals.pending & set))
-		return;
-	list_for_each(entry, &process->signals.queue, struct queued_signal, link) {
-		if (set & SIGNAL_BIT(entry->info.signal))
-			dequeue(entry);
+	struct signal_state *signals = &process->signals;
+
+	while (signals->pending & set) {
+		int signal = __builtin_ctzl(signals->pending & set) + 1;
+		struct queued_signal *entry = oldest_queued(signals, signal);
+
+		if (entry)
+			dequeue(signals, entry);
+		else
+			signals->pending &= ~SIGNAL_BIT(signal);
 	}
-	process->signals.pending &= ~set;
 	update_pending_flag(process);
 }
 
@@ -103,22 +112,19 @@ bool signal_take(uint64_t set, struct siginfo *info)
 {
 	struct process *self = process_current();
 	struct signal_state *signals = &self->signals;
-	unsigned found = 0;
+	struct queued_signal *entry;
 	int signal;
 
 	if (!(signals->pending & set))
 		return false;
 	signal = __builtin_ctzl(signals->pending & set) + 1;
-	*info = (struct siginfo){.signal = signal, .code = SI_KERNEL};
-	list_for_each(entry, &signals->queue, struct queued_signal, link) {
-		if (entry->info.signal != signal)
-			continue;
-		if (++found > 1)
-			return true; /* a real-time signal that was sent again stays pending */
-		*info = entry->info;
-		dequeue(entry);
-	}
-	signals->pending &= ~SIGNAL_BIT(signal);
+	entry = oldest_queued(signals, signal);
+	*info = entry ? entry->info : (struct siginfo){.signal = signal, .code = SI_KERNEL};
+	if (entry)
+		dequeue(signals, entry);
+	/* A real-time signal that was sent again stays pending. */
+	if (!oldest_queued(signals, signal))
+		signals->pending &= ~SIGNAL_BIT(signal);
 	update_pending_flag(self);
 	return true;
 }
@@ -132,8 +138,6 @@ static void doom(struct process *process, int signal)
 	thread_interrupt(process->thread);
 }
 
-static struct wait_queue stopped_processes = WAIT_QUEUE_INITIALIZER(stopped_processes);
-
 /* Stopping and continuing cancel each other when they are sent, whatever their actions. */
 static void apply_job_control(struct process *process, int signal)
 {
@@ -144,7 +148,7 @@ static void apply_job_control(struct process *process, int signal)
 	signal_discard(process, SIGNALS_STOPPING);
 	if (process->state == PROCESS_STOPPED) {
 		process->state = PROCESS_ALIVE;
-		thread_wake_all(&stopped_processes);
+		thread_wake_all(&process->continued);
 		process_report(process, STATUS_CONTINUED);
 	}
 }
@@ -182,12 +186,14 @@ void signal_send(struct process *process, int signal)
 	signal_send_info(process, &(struct siginfo){.signal = signal, .code = SI_KERNEL});
 }
 
-void signal_send_group(int group, int signal)
+void signal_send_group(int id, int signal)
 {
-	process_for_each(process) {
-		if (process->group == group)
-			signal_send(process, signal);
-	}
+	const struct process_group *group = group_find(id);
+
+	if (!group)
+		return;
+	group_for_each(process, group)
+		signal_send(process, signal);
 }
 
 void process_kill_for_memory(struct vm_map *map)
@@ -208,12 +214,12 @@ static void stop(int signal)
 {
 	struct process *self = process_current();
 
-	if (signal != SIGSTOP && process_group_is_orphaned(self->group))
+	if (signal != SIGSTOP && group_is_orphaned(self->group))
 		return;
 	self->state = PROCESS_STOPPED;
 	process_report(self, STATUS_STOPPED(signal));
 	while (self->state == PROCESS_STOPPED && !current_thread->killed)
-		thread_sleep(&stopped_processes, "stopped", SLEEP_KILLABLE, NO_DEADLINE);
+		thread_sleep(&self->continued, "stopped", SLEEP_KILLABLE, NO_DEADLINE);
 }
 
 /* Carry out the pending signals that have no handler. Returns the first that has one, which

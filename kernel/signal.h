@@ -3,7 +3,7 @@
 #ifndef KERNEL_SIGNAL_H
 #define KERNEL_SIGNAL_H
 
-#include "lib/list.h"
+#include "lib/tree.h"
 
 struct process;
 struct trap_frame;
@@ -81,7 +81,7 @@ struct signal_state {
 	uint64_t awaited;    /* by sigtimedwait() */
 	uint64_t saved_mask; /* what `blocked` returns to, if mask_swapped */
 	bool mask_swapped;
-	struct list queue;              /* the siginfo of pending signals, oldest first */
+	struct tree queue;              /* the siginfo of pending signals, by number */
 	struct signal_actions *actions; /* NULL while all are the default */
 	struct signal_stack stack;
 };
@@ -89,7 +89,7 @@ struct signal_state {
 /* Sending. None of these sleeps, and interrupt handlers may call them. */
 
 void signal_send(struct process *process, int signal);
-void signal_send_group(int group, int signal);
+void signal_send_group(int id, int signal);
 /* 0, or -EAGAIN if a real-time signal cannot be queued. */
 int signal_send_info(struct process *process, const struct siginfo *info);
 

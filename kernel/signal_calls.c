@@ -266,14 +266,18 @@ long sys_kill(int pid, int signal)
 {
 	struct process *self = process_current();
 	struct siginfo info = {.signal = signal, .code = SI_USER, .pid = self->pid};
-	long group = pid == 0 ? self->group : -(long)pid;
+	const struct process_group *group = pid == 0 ? self->group : group_find((int)-(long)pid);
 	int result = -ESRCH;
 
 	if (pid > 0)
 		return send_to(process_find(pid), &info);
-	process_for_each(process) {
-		if (pid == -1 ? process != self && process->pid != INIT_PID
-			      : process->group == group)
+	if (pid == -1) {
+		process_for_each(process) {
+			if (process != self && process->pid != INIT_PID)
+				result = send_to(process, &info);
+		}
+	} else if (group) {
+		group_for_each(process, group)
 			result = send_to(process, &info);
 	}
 	return result;

@@ -11,7 +11,8 @@
 
 #define LOAD_PERIOD (5 * NS_PER_SECOND)
 
-#define GRND_ALL 7 /* NONBLOCK, RANDOM and INSECURE, none of which changes anything */
+#define GRND_CONTRADICTORY 6 /* RANDOM with INSECURE */
+#define GRND_ALL 7           /* NONBLOCK, RANDOM and INSECURE, none of which changes anything */
 
 #define ARCH_SET_FS 0x1002
 #define ARCH_GET_FS 0x1003
@@ -21,6 +22,7 @@
 #define PR_SET_NAME 15
 #define PR_GET_NAME 16
 #define PR_SET_CHILD_SUBREAPER 36
+#define PR_GET_CHILD_SUBREAPER 37
 
 #define ID_UNCHANGED (-1)
 
@@ -109,7 +111,7 @@ long sys_getrandom(vaddr_t buffer, size_t length, unsigned flags)
 	uint8_t bytes[256];
 	size_t done = 0;
 
-	if (flags & ~GRND_ALL)
+	if ((flags & ~GRND_ALL) || (flags & GRND_CONTRADICTORY) == GRND_CONTRADICTORY)
 		return -EINVAL;
 	while (done < length) {
 		size_t step = MIN(length - done, sizeof(bytes));
@@ -315,7 +317,10 @@ long sys_prctl(int operation, uint64_t argument)
 		return user_write(argument, self->name, sizeof(self->name));
 	case PR_SET_CHILD_SUBREAPER:
 		self->adopts_orphans = argument || self->pid == INIT_PID;
+		process_any_subreaper |= argument && self->pid != INIT_PID;
 		return 0;
+	case PR_GET_CHILD_SUBREAPER:
+		return user_write(argument, &(int){self->adopts_orphans}, sizeof(int));
 	default:
 		return -EINVAL;
 	}

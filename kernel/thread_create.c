@@ -26,6 +26,7 @@ struct thread *thread_create(const char *name, void (*entry)(void *), void *argu
 		return NULL;
 	}
 	strlcpy(thread->name, name, sizeof(thread->name));
+	thread->share = &kernel_share;
 	list_init(&thread->link);
 	list_init(&thread->all_link);
 

@@ -8,6 +8,12 @@
 #define SECONDS_MAX (1L << 33) /* 272 years: twice that still fits 64 bits of nanoseconds */
 #define TIMER_ABSTIME 1
 
+/* A negative clock id is the complement of a pid, then a bit for "thread", then what is counted. */
+#define CPU_CLOCK_PID_SHIFT 3
+#define CPU_CLOCK_KIND 3
+#define CPU_CLOCK_USER_ONLY 1
+#define CPU_CLOCK_INVALID 3
+
 /* A timespec and a timeval differ only in the unit of their second field. */
 static int read_time(vaddr_t from, uint64_t *ns, uint64_t ns_per_unit)
 {
@@ -59,19 +65,41 @@ uint64_t time_until(uint64_t deadline)
 
 static bool is_cpu_clock(int clock)
 {
-	return clock == CLOCK_PROCESS_CPUTIME_ID || clock == CLOCK_THREAD_CPUTIME_ID;
+	return clock < 0 || clock == CLOCK_PROCESS_CPUTIME_ID || clock == CLOCK_THREAD_CPUTIME_ID;
+}
+
+static bool is_coarse(int clock)
+{
+	return clock == CLOCK_REALTIME_COARSE || clock == CLOCK_MONOTONIC_COARSE;
+}
+
+static int read_cpu_clock(int clock, uint64_t *ns)
+{
+	const struct process *process =
+		process_find_or_current(clock < 0 ? ~clock >> CPU_CLOCK_PID_SHIFT : 0);
+	int kind = clock < 0 ? clock & CPU_CLOCK_KIND : 0;
+
+	if (!process || kind == CPU_CLOCK_INVALID)
+		return -EINVAL;
+	struct usage usage = process_usage(process);
+
+	*ns = (usage.user_ticks + (kind == CPU_CLOCK_USER_ONLY ? 0 : usage.kernel_ticks)) *
+	      NS_PER_TICK;
+	return 0;
 }
 
 static int read_clock(int clock, uint64_t *ns)
 {
+	if (is_cpu_clock(clock))
+		return read_cpu_clock(clock, ns);
 	if (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE || clock == CLOCK_TAI)
 		*ns = clock_wall();
-	else if (is_cpu_clock(clock))
-		*ns = (current_thread->user_ticks + current_thread->kernel_ticks) * NS_PER_TICK;
 	else if (clock >= CLOCK_MONOTONIC && clock <= CLOCK_BOOTTIME)
 		*ns = clock_now();
 	else
 		return -EINVAL;
+	if (is_coarse(clock))
+		*ns = ROUND_DOWN(*ns, NS_PER_TICK);
 	return 0;
 }
 
@@ -84,12 +112,11 @@ long sys_clock_gettime(int clock, vaddr_t time_at)
 
 long sys_clock_getres(int clock, vaddr_t resolution_at)
 {
-	uint64_t ns;
+	uint64_t ns, resolution = is_cpu_clock(clock) || is_coarse(clock) ? NS_PER_TICK : 1;
 
 	if (read_clock(clock, &ns) < 0)
 		return -EINVAL;
-	return resolution_at ? timespec_write(resolution_at, is_cpu_clock(clock) ? NS_PER_TICK : 1)
-			     : 0;
+	return resolution_at ? timespec_write(resolution_at, resolution) : 0;
 }
 
 long sys_gettimeofday(vaddr_t time_at, vaddr_t zone_at)
@@ -112,6 +139,8 @@ int deadline_read(int clock, bool absolute, vaddr_t time_at, uint64_t *deadline)
 	uint64_t now, time;
 	int error = is_cpu_clock(clock) ? -EINVAL : read_clock(clock, &now);
 
+	if (is_coarse(clock) || clock == CLOCK_MONOTONIC_RAW) /* Linux has no timers on these */
+		return -EOPNOTSUPP;
 	if (!error)
 		error = timespec_read(time_at, &time);
 	if (error)

@@ -101,6 +101,9 @@ void tree_insert_after(struct tree *tree, struct tree_node *previous, struct tre
 
 void tree_remove(struct tree *tree, struct tree_node *node)
 {
+	if (!node->height)
+		return;
+	node->height = 0;
 	if (!node->child[LEFT] || !node->child[RIGHT]) {
 		replace(tree, node, node->child[node->child[RIGHT] != NULL]);
 		rebalance(tree, node->parent);
@@ -141,4 +144,57 @@ struct tree_node *tree_next(const struct tree_node *node)
 struct tree_node *tree_prev(const struct tree_node *node)
 {
 	return neighbour(node, LEFT);
+}
+
+/* Is the node's key below this one? */
+static bool is_before(const struct tree_node *node, uint64_t major, uint64_t minor)
+{
+	const struct tree_item *item = (const struct tree_item *)node;
+
+	return item->major != major ? item->major < major : item->minor < minor;
+}
+
+void tree_add(struct tree *tree, struct tree_item *item, uint64_t major, uint64_t minor)
+{
+	struct tree_node *previous = NULL;
+
+	item->major = major;
+	item->minor = minor;
+	for (struct tree_node *node = tree->root; node; node = node->child[previous == node]) {
+		const struct tree_item *other = (struct tree_item *)node;
+
+		if (!is_before(&item->node, other->major, other->minor))
+			previous = node;
+	}
+	tree_insert_after(tree, previous, &item->node);
+}
+
+static struct tree_item *if_major(struct tree_node *node, uint64_t major)
+{
+	struct tree_item *item = (struct tree_item *)node;
+
+	return item && item->major == major ? item : NULL;
+}
+
+struct tree_item *tree_seek(const struct tree *tree, uint64_t major, uint64_t minor)
+{
+	struct tree_node *found = NULL;
+
+	for (struct tree_node *node = tree->root; node; node = node->child[found != node]) {
+		if (!is_before(node, major, minor))
+			found = node;
+	}
+	return if_major(found, major);
+}
+
+struct tree_item *tree_find(const struct tree *tree, uint64_t major, uint64_t minor)
+{
+	struct tree_item *item = tree_seek(tree, major, minor);
+
+	return item && item->minor == minor ? item : NULL;
+}
+
+struct tree_item *tree_after(const struct tree_item *item)
+{
+	return if_major(tree_next(&item->node), item->major);
 }

@@ -27,5 +27,7 @@ struct vm_file_pager {
 
 /* From mm/page/: a file's page has become dirty (1) or clean (-1). Never sleeps. */
 void vm_file_count_dirty(const struct vm_page *page, int change);
+/* From mm/page/: a shared anonymous object that has an `owner` is being freed. Never sleeps. */
+void shm_object_freed(struct vm_object *object);
 
 #endif

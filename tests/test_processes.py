@@ -64,6 +64,11 @@ def test_inits_end_ends_everything(boot):
     boot("busybox", "sh", "-c", script, programs=["busybox"], status=128 + 10)
 
 
+def test_the_cpu_is_shared_between_process_groups(boot):
+    """The guest's clock counts instructions here, so a busy host cannot skew its accounts."""
+    boot(BUILD / "guest/hostile/fair_share", qemu_args=["-icount", "shift=6"])
+
+
 def test_tunables_can_be_set(boot):
     script = """cd /proc/sys/vm; echo 7 > read_around; cat read_around
                 echo 999 > read_around || echo many > read_around || cat read_around"""

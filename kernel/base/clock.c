@@ -13,7 +13,7 @@ static uint64_t ns_per_cycle; /* times 2^SCALE_SHIFT */
 static uint64_t ticks_charged;
 static uint64_t interrupt_due;
 static void (*interrupt_after)(uint64_t ns);
-static struct timer *timers; /* soonest first */
+static struct tree timers;
 
 uint64_t clock_now(void)
 {
@@ -35,45 +35,33 @@ static void order_interrupt(uint64_t deadline)
 
 void timer_start(struct timer *timer, uint64_t deadline, void (*expired)(struct timer *timer))
 {
-	struct timer **place = &timers;
-
 	timer_cancel(timer);
-	while (*place && (*place)->deadline <= deadline)
-		place = &(*place)->next;
-	*timer = (struct timer){*place, deadline, expired};
-	*place = timer;
+	timer->expired = expired;
+	tree_add(&timers, &timer->deadline, 0, deadline);
 	if (deadline < interrupt_due)
 		order_interrupt(deadline);
 }
 
-/* A timer has an `expired` function exactly while it is on the list. */
 void timer_cancel(struct timer *timer)
 {
-	struct timer **place = &timers;
-
-	if (!timer->expired)
-		return;
-	while (*place != timer)
-		place = &(*place)->next;
-	*place = timer->next;
-	timer->expired = NULL;
+	tree_remove(&timers, &timer->deadline.node);
 }
 
 void clock_interrupt(void *unused)
 {
 	uint64_t now = clock_now(), ticks = now / NS_PER_TICK;
+	struct tree_item *next;
 
 	if (ticks > ticks_charged)
 		scheduler_tick(ticks - ticks_charged);
 	ticks_charged = ticks;
-	while (timers && timers->deadline <= now) {
-		struct timer *timer = timers;
-		void (*expired)(struct timer *) = timer->expired;
+	while ((next = tree_seek(&timers, 0, 0)) && next->minor <= now) {
+		struct timer *timer = CONTAINER_OF(next, struct timer, deadline);
 
 		timer_cancel(timer);
-		expired(timer);
+		timer->expired(timer);
 	}
-	order_interrupt(MIN((ticks + 1) * NS_PER_TICK, timers ? timers->deadline : UINT64_MAX));
+	order_interrupt(MIN((ticks + 1) * NS_PER_TICK, next ? next->minor : UINT64_MAX));
 }
 
 void clock_init(uint64_t cpu_hz, uint64_t wall_seconds, void (*order)(uint64_t ns))

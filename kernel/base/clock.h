@@ -2,7 +2,7 @@
 #ifndef KERNEL_BASE_CLOCK_H
 #define KERNEL_BASE_CLOCK_H
 
-#include "lib/types.h"
+#include "lib/tree.h"
 
 #define NS_PER_MS 1000000UL
 #define NS_PER_SECOND 1000000000UL
@@ -21,8 +21,7 @@ uint64_t clock_wall(void);
 
 /* A call made from the timer interrupt, once, when its deadline has passed. Starts zeroed. */
 struct timer {
-	struct timer *next;
-	uint64_t deadline; /* on clock_now()'s scale */
+	struct tree_item deadline; /* the minor, on clock_now()'s scale */
 	void (*expired)(struct timer *timer);
 };
 

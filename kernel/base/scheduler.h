@@ -9,6 +9,8 @@ extern bool preemption_due;
 
 /* Make a new or sleeping thread runnable. */
 void scheduler_wake(struct thread *thread);
+/* The caller is about to wait for `thread`, which must not queue behind a crowd meanwhile. */
+void scheduler_hurry(struct thread *thread);
 /* Run other threads until this one, which is already on some queue or dead, is chosen. */
 void scheduler_switch(void);
 void scheduler_preempt(void);

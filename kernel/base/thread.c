@@ -52,6 +52,18 @@ static void sleep_expired(struct timer *timer)
 	end_sleep(CONTAINER_OF(timer, struct thread, sleep_timer), -ETIMEDOUT);
 }
 
+/* First come, first served; but a job that has had less of the CPU than the first in line goes
+ * before it. Or a crowd could keep it waiting at each lock, and so get round the scheduler. */
+static void join_queue(struct wait_queue *queue, struct thread *thread)
+{
+	const struct thread *first = list_first(&queue->threads, struct thread, link);
+
+	if (first && thread->share->used < first->share->used)
+		list_prepend(&queue->threads, &thread->link);
+	else
+		list_append(&queue->threads, &thread->link);
+}
+
 int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode mode,
 		 uint64_t deadline)
 {
@@ -67,7 +79,7 @@ int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode m
 		timer_start(&thread->sleep_timer, deadline, sleep_expired);
 	}
 	if (queue)
-		list_append(&queue->threads, &thread->link);
+		join_queue(queue, thread);
 	thread->state = THREAD_SLEEPING;
 	thread->sleep_reason = reason;
 	scheduler_switch();
@@ -78,6 +90,12 @@ void thread_wake_all(struct wait_queue *queue)
 {
 	list_for_each(thread, &queue->threads, struct thread, link)
 		end_sleep(thread, 0);
+}
+
+void thread_wake_one(struct wait_queue *queue)
+{
+	if (!list_is_empty(&queue->threads))
+		end_sleep(list_first(&queue->threads, struct thread, link), 0);
 }
 
 void thread_interrupt(struct thread *thread)
@@ -92,22 +110,36 @@ void mutex_init(struct mutex *mutex)
 	wait_queue_init(&mutex->waiters);
 }
 
-void mutex_lock(struct mutex *mutex)
+static int lock(struct mutex *mutex, const char *reason, enum sleep_mode mode)
 {
+	int error = 0;
+
 	thread_may_sleep();
 	if (mutex->holder == current_thread)
 		panic("%s locked the mutex at %p twice", current_thread->name, (void *)mutex);
 	if (!mutex->holder)
 		mutex->holder = current_thread;
-	while (mutex->holder != current_thread)
-		thread_sleep(&mutex->waiters, "mutex", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
+	while (!error && mutex->holder != current_thread) {
+		scheduler_hurry(mutex->holder);
+		error = thread_sleep(&mutex->waiters, reason, mode, NO_DEADLINE);
+	}
+	return error;
 }
 
-/* The longest waiter becomes the holder at once, or a busy thread could keep it out for ever. */
+void mutex_lock(struct mutex *mutex)
+{
+	lock(mutex, "mutex", SLEEP_UNINTERRUPTIBLE);
+}
+
+int mutex_lock_killable(struct mutex *mutex)
+{
+	return lock(mutex, "file busy", SLEEP_KILLABLE);
+}
+
+/* The first waiter becomes the holder at once, or a busy thread could keep it out for ever. */
 void mutex_unlock(struct mutex *mutex)
 {
 	ASSERT(mutex->holder == current_thread);
 	mutex->holder = list_first(&mutex->waiters.threads, struct thread, link);
-	if (mutex->holder)
-		end_sleep(mutex->holder, 0);
+	thread_wake_one(&mutex->waiters);
 }

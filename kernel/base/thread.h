@@ -28,10 +28,19 @@ enum sleep_mode {
 	SLEEP_INTERRUPTIBLE, /* ends when `signal_pending` or `killed` is set */
 };
 
+/* Threads that get one share of the CPU between them: a process group's, or the kernel's. */
+struct cpu_share {
+	uint64_t used;          /* nanoseconds on the CPU, but see scheduler_wake() */
+	struct list woken;      /* runnable threads that go first */
+	struct list ready;      /* the other runnable ones */
+	struct tree_item place; /* among the shares, by `used`, while it has either */
+};
+
 struct thread {
 	uint64_t saved_rsp;
 	void *stack; /* lowest address; from vm_kstack_alloc() */
 	enum thread_state state;
+	struct cpu_share *share;
 	struct list link;     /* on the run queue or a wait queue */
 	struct list all_link; /* on all_threads or dead_threads */
 	const char *sleep_reason;
@@ -53,6 +62,12 @@ struct thread {
 
 extern struct thread *current_thread;
 extern struct list all_threads, dead_threads;
+extern struct cpu_share kernel_share;
+
+/* A new share starts level with the caller's, so that making shares gains nobody a turn. */
+void cpu_share_init(struct cpu_share *share);
+/* Move a thread, in whatever state, to another share. Never sleeps. */
+void thread_set_share(struct thread *thread, struct cpu_share *share);
 
 /* Make a new thread runnable. Making one takes memory: see kernel/thread_create.h. */
 void thread_start(struct thread *thread);
@@ -95,6 +110,8 @@ int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode m
 		 uint64_t deadline);
 /* Wake every sleeper. Never sleeps or switches threads. */
 void thread_wake_all(struct wait_queue *queue);
+/* The same for the first in line. */
+void thread_wake_one(struct wait_queue *queue);
 /* Wake `thread` if its flags now end its sleep. Call after setting one. */
 void thread_interrupt(struct thread *thread);
 
@@ -111,6 +128,8 @@ struct mutex {
 
 void mutex_init(struct mutex *mutex);
 void mutex_lock(struct mutex *mutex);
+/* For a holder that may be waiting for memory: lock unless killed first. 0 or -EINTR. */
+int mutex_lock_killable(struct mutex *mutex);
 void mutex_unlock(struct mutex *mutex);
 
 #endif

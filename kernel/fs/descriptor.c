@@ -44,6 +44,25 @@ static struct descriptor *slot_of(const struct file_table *table, unsigned descr
 			->slots[descriptor % BLOCK_DESCRIPTORS];
 }
 
+/* The first descriptor from `descriptor` up that is open, or else free; or DESCRIPTOR_MAX. */
+static int next_that_is(bool open, const struct file_table *table, int descriptor)
+{
+	while (descriptor < DESCRIPTOR_MAX) {
+		uint32_t bits = table->open[descriptor / BLOCK_DESCRIPTORS];
+
+		bits = (open ? bits : ~bits) >> descriptor % BLOCK_DESCRIPTORS;
+		if (bits)
+			return descriptor + __builtin_ctz(bits);
+		descriptor = ROUND_UP(descriptor + 1, BLOCK_DESCRIPTORS);
+	}
+	return DESCRIPTOR_MAX;
+}
+
+static int next_open(const struct file_table *table, int descriptor)
+{
+	return next_that_is(true, table, descriptor);
+}
+
 struct file *file_table_get(const struct file_table *table, int descriptor)
 {
 	const struct descriptor *slot = slot_of(table, descriptor);
@@ -65,6 +84,7 @@ static int close_in(struct file_table *table, int descriptor)
 	if (!file)
 		return -EBADF;
 	*slot_of(table, descriptor) = (struct descriptor){NULL, false};
+	table->open[descriptor / BLOCK_DESCRIPTORS] &= ~(1U << descriptor % BLOCK_DESCRIPTORS);
 	locks_release(file->inode, table);
 	file_release(file);
 	return 0;
@@ -81,6 +101,7 @@ static int set_in(struct file_table *table, int descriptor, struct file *file, b
 		return -ENOMEM;
 	close_in(table, descriptor);
 	*slot_of(table, descriptor) = (struct descriptor){file_hold(file), close_on_exec};
+	table->open[descriptor / BLOCK_DESCRIPTORS] |= 1U << descriptor % BLOCK_DESCRIPTORS;
 	return descriptor;
 }
 
@@ -91,8 +112,7 @@ static int descriptor_limit(void)
 
 int descriptor_lowest_free(int lowest)
 {
-	while (file_table_get(process_current()->files, lowest))
-		lowest++;
+	lowest = next_that_is(false, process_current()->files, lowest);
 	return lowest < descriptor_limit() ? lowest : -EMFILE;
 }
 
@@ -130,16 +150,6 @@ struct file_table *file_table_create(void)
 		return table;
 	file_table_release(table);
 	return NULL;
-}
-
-/* The first open descriptor from `descriptor` up, or DESCRIPTOR_MAX. */
-static int next_open(const struct file_table *table, int descriptor)
-{
-	while (descriptor < DESCRIPTOR_MAX && !file_table_get(table, descriptor))
-		descriptor = slot_of(table, descriptor)
-				     ? descriptor + 1
-				     : ROUND_UP(descriptor + 1, BLOCK_DESCRIPTORS);
-	return descriptor;
 }
 
 struct file_table *file_table_copy(const struct file_table *table)
@@ -245,6 +255,8 @@ long sys_fcntl(int descriptor, int command, uint64_t argument)
 	case F_GETFL:
 		return file->flags;
 	case F_SETFL:
+		if (file->flags & O_PATH)
+			return -EBADF;
 		file->flags = (file->flags & ~SETTABLE_FLAGS) | (argument & SETTABLE_FLAGS);
 		return 0;
 	case F_GETPIPE_SZ:

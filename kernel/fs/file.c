@@ -230,17 +230,6 @@ long file_write(struct file *file, struct io *io)
 	return io->done ? (long)io->done : error;
 }
 
-/* mutex_unlock() hands the mutex to its first waiter, and a killed thread leaves the queue. */
-int file_lock_mutex(struct mutex *mutex)
-{
-	thread_may_sleep();
-	if (!mutex->holder)
-		mutex->holder = current_thread;
-	while (mutex->holder != current_thread && !current_thread->killed)
-		thread_sleep(&mutex->waiters, "file busy", SLEEP_KILLABLE, NO_DEADLINE);
-	return mutex->holder == current_thread ? 0 : -EINTR;
-}
-
 uint64_t file_size_limit(uint64_t maximum)
 {
 	return MIN(process_limit(RLIMIT_FSIZE), maximum);

@@ -47,8 +47,6 @@ int file_open_executable(int directory, const char *text, struct file **opened);
 long file_read(struct file *file, struct io *io);
 long file_write(struct file *file, struct io *io);
 
-/* Lock a mutex whose holder may be waiting for memory, unless killed first: 0 or -EINTR. */
-int file_lock_mutex(struct mutex *mutex);
 /* The size that the current process may give a file, on a file system that allows `maximum`. */
 uint64_t file_size_limit(uint64_t maximum);
 /* 0 if `size` is within that, else -EFBIG, and SIGXFSZ if RLIMIT_FSIZE is the reason. */
@@ -67,6 +65,7 @@ struct file_table {
 	struct inode *directory;
 	unsigned umask;
 	struct descriptor_block *blocks[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS];
+	uint32_t open[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS]; /* a bit for each */
 };
 
 /* A table in "/" with descriptors 0 to 2 on the console, or NULL. */
@@ -90,11 +89,12 @@ int descriptor_install(struct file *file, int lowest, bool close_on_exec);
 int descriptor_lowest_free(int lowest);
 
 /* Drop the locks on `inode` of a file that is closing, or of a table that closes a descriptor. */
-void locks_release(const struct inode *inode, const void *owner);
+void locks_release(struct inode *inode, const void *owner);
 /* fcntl()'s locking commands; -EINVAL for any other. */
 int locks_control(struct file *file, int command, vaddr_t argument);
 
-/* Some file's poll() operation may now answer differently. Never sleeps. */
-void poll_wake(void);
+/* The poll() operation of this pipe, or with NULL of the terminal, may now answer differently.
+ * Never sleeps. */
+void poll_wake(const struct pipe *pipe);
 
 #endif

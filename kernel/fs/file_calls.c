@@ -68,11 +68,11 @@ static long transfer(struct file *file, transfer_function *function, struct io *
 {
 	if (position) {
 		io->position = *position;
-		return file->stream ? -ESPIPE : function(file, io);
+		return *position < 0 ? -EINVAL : file->stream ? -ESPIPE : function(file, io);
 	}
 	if (file->stream)
 		return function(file, io);
-	if (file_lock_mutex(&file->position_lock))
+	if (mutex_lock_killable(&file->position_lock))
 		return -EINTR;
 	io->position = file->position;
 	long result = function(file, io);
@@ -202,8 +202,12 @@ long sys_lseek(int descriptor, int64_t offset, int whence)
 
 	if (!file)
 		return -EBADF;
+	if (whence < SEEK_SET || whence > SEEK_HOLE)
+		return -EINVAL;
 	if (file->stream)
 		return -ESPIPE;
+	if (S_ISCHR(file->inode->mode)) /* these are the same everywhere, and stay at 0 */
+		return 0;
 	uint64_t size = file->inode->object ? file->inode->object->size : 0, position = offset;
 
 	if (whence == SEEK_CUR)
@@ -214,8 +218,6 @@ long sys_lseek(int descriptor, int64_t offset, int whence)
 		return -ENXIO;
 	else if (whence == SEEK_HOLE) /* holes may be reported as data */
 		position = size;
-	else if (whence != SEEK_SET && whence != SEEK_DATA)
-		return -EINVAL;
 	if (position > (file->inode->object ? ext2.max_file_size : INT64_MAX))
 		return -EINVAL;
 	file->position = position;
@@ -320,7 +322,7 @@ long sys_sync_file_range(int descriptor, int64_t start, int64_t length, unsigned
 	if (start < 0 || length < 0 || (flags & ~SYNC_FILE_RANGE_FLAGS))
 		return -EINVAL;
 	if (!file->inode->object)
-		return -ESPIPE;
+		return S_ISDIR(file->inode->mode) ? 0 : -ESPIPE;
 	return flags ? vm_file_sync(file->inode->object, start / PAGE_SIZE, end_page(start, length))
 		     : 0;
 }

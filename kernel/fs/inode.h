@@ -7,6 +7,7 @@
 
 #include "kernel/fs/abi.h"
 #include "kernel/fs/io.h"
+#include "lib/tree.h"
 
 struct file;
 struct inode;
@@ -104,6 +105,7 @@ struct inode {
 	struct vm_object *object; /* a disk file's pages, once opened; its `owner` is this inode */
 	struct pipe *pipe;        /* of a FIFO that is open */
 	int writers;              /* files open for writing or, negated, for execution */
+	struct tree locks_by_start, locks_by_owner;
 };
 
 /* Fill in a zeroed inode, and give it one reference. */

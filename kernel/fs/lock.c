@@ -1,5 +1,8 @@
 /* Advisory locks: fcntl()'s on ranges of bytes, and flock()'s on whole files.
- * The two kinds do not see each other. All are on one list, since there are seldom many. */
+ * The two kinds do not see each other, because flock() takes a byte that no file can have.
+ *
+ * An inode's locks are in two trees. The one by start finds conflicts: each node knows how far
+ * the locks below it reach. The one by owner finds those that a new lock cuts or joins. */
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
@@ -10,6 +13,7 @@
 #define MAX_LOCKS 4096
 #define MAX_DEADLOCK_CYCLE 16 /* processes; a longer cycle goes unnoticed, and just waits */
 #define END_OF_ALL ((uint64_t)INT64_MAX + 1)
+#define FLOCK_BYTE (END_OF_ALL + 1)
 
 #define F_GETLK 5
 #define F_SETLK 6
@@ -34,61 +38,98 @@ struct flock {
 	int pid;
 };
 
+/* A lock that is held, or a request for one. */
 struct lock {
-	struct list link; /* on `locks`, or on `requests` while its owner waits */
-	const struct inode *inode;
-	const void *owner; /* a descriptor table, or an open file */
-	int pid;           /* -1 if a file owns it */
-	bool from_flock;
+	struct tree_item by_start,
+		by_owner;        /* in the inode's trees, or else in those of requests */
+	uint64_t reach[F_UNLCK]; /* the furthest end in this subtree that would bar each type */
+	struct wait_queue waiters;
+	struct inode *inode;
+	uintptr_t owner; /* a descriptor table, or an open file */
+	int pid;         /* -1 if a file owns it */
 	enum lock_type type;
 	uint64_t start, end;
 };
 
-static struct list locks = LIST_INITIALIZER(locks), requests = LIST_INITIALIZER(requests);
+static struct tree requests_by_start, requests_by_owner;
 static size_t lock_count;
-static struct wait_queue released = WAIT_QUEUE_INITIALIZER(released);
 
-static void lock_free(struct lock *lock)
+static bool bars(const struct lock *lock, enum lock_type type)
 {
-	list_remove(&lock->link);
-	kfree(lock);
-	lock_count--;
+	return lock->type == F_WRLCK || type == F_WRLCK;
 }
 
-void locks_release(const struct inode *inode, const void *owner)
+static uint64_t reach_of(const struct tree_node *node, enum lock_type type)
 {
-	list_for_each(lock, &locks, struct lock, link) {
-		if (lock->inode == inode && lock->owner == owner) {
-			lock_free(lock);
-			thread_wake_all(&released);
-		}
+	return node ? TREE_OWNER(node, struct lock, by_start)->reach[type] : 0;
+}
+
+static void summarize(struct tree_node *node)
+{
+	struct lock *lock = TREE_OWNER(node, struct lock, by_start);
+
+	for (enum lock_type type = F_RDLCK; type < F_UNLCK; type++) {
+		uint64_t below =
+			MAX(reach_of(node->child[0], type), reach_of(node->child[1], type));
+
+		lock->reach[type] = MAX(below, bars(lock, type) ? lock->end : 0);
 	}
 }
 
-static bool are_related(const struct lock *a, const struct lock *b)
+static void hold(struct lock *lock)
 {
-	return a->inode == b->inode && a->from_flock == b->from_flock;
+	lock->inode->locks_by_start.summarize = summarize;
+	tree_add(&lock->inode->locks_by_start, &lock->by_start, 0, lock->start);
+	tree_add(&lock->inode->locks_by_owner, &lock->by_owner, lock->owner, lock->end);
+	lock_count++;
+}
+
+static void let_go(struct lock *lock)
+{
+	tree_remove(&lock->inode->locks_by_start, &lock->by_start.node);
+	tree_remove(&lock->inode->locks_by_owner, &lock->by_owner.node);
+	lock_count--;
+	thread_wake_all(&lock->waiters);
+}
+
+/* The owner's first lock that ends at `end` or later, or NULL. */
+static struct lock *own_lock(const struct inode *inode, uintptr_t owner, uint64_t end)
+{
+	return TREE_OWNER(tree_seek(&inode->locks_by_owner, owner, end), struct lock, by_owner);
+}
+
+static void release_from(struct inode *inode, uintptr_t owner, uint64_t end)
+{
+	for (struct lock *lock; (lock = own_lock(inode, owner, end));) {
+		let_go(lock);
+		kfree(lock);
+	}
+}
+
+void locks_release(struct inode *inode, const void *owner)
+{
+	release_from(inode, (uintptr_t)owner, 0);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): as deep as the tree is high. */
+static struct lock *conflict_below(const struct tree_node *node, const struct lock *wanted)
+{
+	if (reach_of(node, wanted->type) <= wanted->start)
+		return NULL;
+	struct lock *lock = TREE_OWNER(node, struct lock, by_start);
+	struct lock *earlier = conflict_below(node->child[0], wanted);
+
+	if (earlier || lock->start >= wanted->end)
+		return earlier;
+	if (lock->owner != wanted->owner && lock->end > wanted->start && bars(lock, wanted->type))
+		return lock;
+	return conflict_below(node->child[1], wanted);
 }
 
 static struct lock *find_conflict(const struct lock *wanted)
 {
-	list_for_each(lock, &locks, struct lock, link) {
-		if (are_related(lock, wanted) && lock->owner != wanted->owner &&
-		    lock->start < wanted->end && wanted->start < lock->end &&
-		    wanted->type != F_UNLCK && (lock->type == F_WRLCK || wanted->type == F_WRLCK))
-			return lock;
-	}
-	return NULL;
-}
-
-/* The lock that the owner of `held` is itself waiting for, or NULL. */
-static const struct lock *next_blocker(const struct lock *held)
-{
-	list_for_each(request, &requests, struct lock, link) {
-		if (request->owner == held->owner)
-			return find_conflict(request);
-	}
-	return NULL;
+	return wanted->type == F_UNLCK ? NULL
+				       : conflict_below(wanted->inode->locks_by_start.root, wanted);
 }
 
 static bool would_deadlock(const struct lock *wanted)
@@ -96,80 +137,104 @@ static bool would_deadlock(const struct lock *wanted)
 	const struct lock *blocker = find_conflict(wanted);
 
 	for (int i = 0; wanted->pid > 0 && blocker && i < MAX_DEADLOCK_CYCLE; i++) {
+		const struct lock *request = TREE_OWNER(
+			tree_seek(&requests_by_owner, blocker->owner, 0), struct lock, by_owner);
+
 		if (blocker->owner == wanted->owner)
 			return true;
-		blocker = next_blocker(blocker);
+		blocker = request ? find_conflict(request) : NULL;
 	}
 	return false;
+}
+
+/* Those who want to write the same bytes wait each for the one before, so that a release wakes
+ * one of them and not all. Not so an owner of other locks here: they may bar the one before. */
+static struct lock *whom_to_wait_for(const struct lock *wanted)
+{
+	struct lock *before = TREE_OWNER(tree_prev(&wanted->by_start.node), struct lock, by_start);
+
+	if (before && before->inode == wanted->inode && before->start == wanted->start &&
+	    before->end == wanted->end && before->type == F_WRLCK && wanted->type == F_WRLCK &&
+	    before->owner != wanted->owner && !own_lock(wanted->inode, wanted->owner, 0))
+		return before;
+	return find_conflict(wanted);
 }
 
 static int wait_until_free(struct lock *wanted, bool wait)
 {
 	int error = 0;
 
-	list_append(&requests, &wanted->link);
+	tree_add(&requests_by_start, &wanted->by_start, (uintptr_t)wanted->inode, wanted->start);
+	tree_add(&requests_by_owner, &wanted->by_owner, wanted->owner, 0);
 	while (!error && find_conflict(wanted)) {
 		if (!wait)
 			error = -EAGAIN;
 		else if (would_deadlock(wanted))
 			error = -EDEADLK;
-		else if (thread_sleep(&released, "file lock", SLEEP_INTERRUPTIBLE, NO_DEADLINE))
+		else if (thread_sleep(&whom_to_wait_for(wanted)->waiters, "file lock",
+				      SLEEP_INTERRUPTIBLE, NO_DEADLINE))
 			error = -ERESTART_CALL;
 	}
-	list_remove(&wanted->link);
+	tree_remove(&requests_by_start, &wanted->by_start.node);
+	tree_remove(&requests_by_owner, &wanted->by_owner.node);
 	return error;
 }
 
-/* Put a copy of `model` on the list, in the memory at *spare. */
-static struct lock *add_lock(struct lock **spare, const struct lock *model)
+static struct lock *copy_lock(struct lock *copy, const struct lock *model)
 {
-	struct lock *lock = *spare;
-
-	*spare = NULL;
-	*lock = *model;
-	list_prepend(&locks, &lock->link);
-	lock_count++;
-	return lock;
+	*copy = *model;
+	wait_queue_init(&copy->waiters);
+	return copy;
 }
 
-/* Cut the range out of its owner's other locks, and merge it with those of its own type. */
-static void make_way(struct lock *wanted, struct lock **spare)
+/* Cut the range out of its owner's other locks, and merge it with those of its own type.
+ * True if that split a lock, whose far half is then in the memory at `spare`. */
+static bool make_way(struct lock *wanted, struct lock *spare)
 {
-	list_for_each(lock, &locks, struct lock, link) {
-		if (!are_related(lock, wanted) || lock->owner != wanted->owner ||
-		    lock->start > wanted->end || wanted->start > lock->end)
-			continue;
+	struct lock *lock = own_lock(wanted->inode, wanted->owner, wanted->start), *next;
+
+	for (; lock && lock->start <= wanted->end; lock = next) {
+		next = TREE_OWNER(tree_after(&lock->by_owner), struct lock, by_owner);
+		let_go(lock);
 		if (lock->type == wanted->type) {
 			wanted->start = MIN(wanted->start, lock->start);
 			wanted->end = MAX(wanted->end, lock->end);
 		}
-		if (lock->start < wanted->start && lock->end > wanted->end && *spare)
-			add_lock(spare, lock)->start = wanted->end;
-		if (lock->start < wanted->start)
+		bool before = lock->start<wanted->start, after = lock->end> wanted->end;
+
+		if (before && after) {
+			copy_lock(spare, lock)->start = wanted->end;
+			hold(spare);
+		}
+		if (before)
 			lock->end = wanted->start;
-		else if (lock->end > wanted->end)
-			lock->start = wanted->end;
 		else
-			lock_free(lock);
+			lock->start = wanted->end;
+		before || after ? hold(lock) : kfree(lock);
+		if (before && after)
+			return true;
 	}
-	thread_wake_all(&released);
+	return false;
 }
 
-static int set_lock(struct lock wanted, bool wait)
+static int set_lock(const struct lock *model, bool wait)
 {
 	/* One for the lock, and one for the far half of a lock that it splits. */
 	struct lock *own = kmalloc(sizeof(*own)), *half = kmalloc(sizeof(*half));
-	int error = own && half ? wait_until_free(&wanted, wait) : -ENOLCK;
+	int error = own && half ? wait_until_free(copy_lock(own, model), wait) : -ENOLCK;
 
 	/* Unlocking goes on for longer, because it mostly makes room. */
-	if (!error && lock_count >= (wanted.type == F_UNLCK ? 2 * MAX_LOCKS : MAX_LOCKS))
+	if (!error && lock_count >= (model->type == F_UNLCK ? 2 * MAX_LOCKS : MAX_LOCKS))
 		error = -ENOLCK;
-	if (!error)
-		make_way(&wanted, &half);
-	if (!error && wanted.type != F_UNLCK)
-		add_lock(&own, &wanted);
+	if (error || !make_way(own, half))
+		kfree(half);
+	if (!error && model->type != F_UNLCK) {
+		hold(own);
+		return 0;
+	}
+	if (own && half)
+		thread_wake_all(&own->waiters);
 	kfree(own);
-	kfree(half);
 	return error;
 }
 
@@ -213,13 +278,13 @@ static int report_conflict(const struct lock *wanted, struct flock *flock, vaddr
 int locks_control(struct file *file, int command, vaddr_t argument)
 {
 	struct lock wanted = {.inode = file->inode,
-			      .owner = process_current()->files,
+			      .owner = (uintptr_t)process_current()->files,
 			      .pid = process_current()->pid};
 	struct flock flock;
 
 	if (command >= F_OFD_GETLK && command <= F_OFD_SETLKW) {
 		command -= F_OFD_GETLK - F_GETLK;
-		wanted.owner = file;
+		wanted.owner = (uintptr_t)file;
 		wanted.pid = -1;
 	}
 	if (command < F_GETLK || command > F_SETLKW)
@@ -228,6 +293,8 @@ int locks_control(struct file *file, int command, vaddr_t argument)
 
 	if (!error)
 		error = read_range(file, &flock, &wanted);
+	if (!error && wanted.pid < 0 && flock.pid != 0)
+		error = -EINVAL;
 	if (error)
 		return error;
 	if (command == F_GETLK)
@@ -235,7 +302,7 @@ int locks_control(struct file *file, int command, vaddr_t argument)
 	if ((wanted.type == F_RDLCK && !file->readable) ||
 	    (wanted.type == F_WRLCK && !file->writable))
 		return -EBADF;
-	return set_lock(wanted, command == F_SETLKW);
+	return set_lock(&wanted, command == F_SETLKW);
 }
 
 long sys_flock(int descriptor, int operation)
@@ -248,13 +315,12 @@ long sys_flock(int descriptor, int operation)
 	if (!file)
 		return -EBADF;
 	struct lock wanted = {.inode = file->inode,
-			      .owner = file,
+			      .owner = (uintptr_t)file,
 			      .pid = -1,
-			      .from_flock = true,
-			      .type = F_UNLCK,
-			      .end = END_OF_ALL};
+			      .type = kind == LOCK_SH ? F_RDLCK : F_WRLCK,
+			      .start = FLOCK_BYTE,
+			      .end = FLOCK_BYTE + 1};
 	/* The old lock goes first, so that two who both upgrade do not wait for each other. */
-	make_way(&wanted, &(struct lock *){NULL});
-	wanted.type = kind == LOCK_SH ? F_RDLCK : F_WRLCK;
-	return kind == LOCK_UN ? 0 : set_lock(wanted, !(operation & LOCK_NB));
+	release_from(file->inode, wanted.owner, wanted.end);
+	return kind == LOCK_UN ? 0 : set_lock(&wanted, !(operation & LOCK_NB));
 }

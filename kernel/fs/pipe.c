@@ -23,7 +23,8 @@ struct pipe {
 	unsigned readers, writers;
 	unsigned reader_opens, writer_opens; /* ever: a partner may come and go while we sleep */
 	struct mutex copying;                /* a copy can fault, and so sleep */
-	struct wait_queue changed;
+	struct wait_queue for_data,
+		for_room; /* readers, and writers; they also wait here to open */
 };
 
 static size_t total_capacity;
@@ -39,25 +40,39 @@ static size_t room(const struct pipe *pipe)
 	return ROUND_DOWN(pipe->read, PAGE_SIZE) + pipe->capacity - pipe->written;
 }
 
-static void announce(struct pipe *pipe)
+/* Wake one of each side that could go on. It calls this again as it leaves, and so a crowd on
+ * one pipe is woken no faster than it can be served. */
+static void pass_turn(struct pipe *pipe)
 {
-	thread_wake_all(&pipe->changed);
-	poll_wake();
+	if (pipe->read < pipe->written)
+		thread_wake_one(&pipe->for_data);
+	if (room(pipe))
+		thread_wake_one(&pipe->for_room);
 }
 
-static int wait_for_change(const struct file *file, const char *reason)
+/* An end has been opened or closed. The other side cares only about the first and the last. */
+static void announce_ends(const struct file *file, unsigned count)
+{
+	struct pipe *pipe = file->inode->pipe;
+
+	if (file->readable && pipe->readers == count)
+		thread_wake_all(&pipe->for_room);
+	if (file->writable && pipe->writers == count)
+		thread_wake_all(&pipe->for_data);
+	poll_wake(pipe);
+}
+
+static int wait_on(struct wait_queue *queue, const struct file *file, const char *reason)
 {
 	if (file->flags & O_NONBLOCK)
 		return -EAGAIN;
-	return thread_sleep(&file->inode->pipe->changed, reason, SLEEP_INTERRUPTIBLE, NO_DEADLINE)
-		       ? -ERESTART_CALL
-		       : 0;
+	return thread_sleep(queue, reason, SLEEP_INTERRUPTIBLE, NO_DEADLINE) ? -ERESTART_CALL : 0;
 }
 
 /* Give the reader what there is. */
 static int drain(struct pipe *pipe, struct io *io)
 {
-	int error = file_lock_mutex(&pipe->copying);
+	int error = mutex_lock_killable(&pipe->copying);
 
 	if (error)
 		return error;
@@ -77,7 +92,7 @@ static int drain(struct pipe *pipe, struct io *io)
 	    pipe->written) /* empty: start the page afresh, so that all room is back */
 		pipe->read = pipe->written = ROUND_DOWN(pipe->read, PAGE_SIZE);
 	mutex_unlock(&pipe->copying);
-	announce(pipe);
+	poll_wake(pipe);
 	return error;
 }
 
@@ -92,18 +107,21 @@ static int pipe_read(struct file *file, struct io *io)
 		else if (pipe->writers == 0)
 			break;
 		else
-			error = wait_for_change(file, "pipe empty");
+			error = wait_on(&pipe->for_data, file, "pipe empty");
 	}
+	pass_turn(pipe);
 	return error;
 }
 
 /* Take from the writer what fits, if at least `least` bytes do. */
 static int fill(struct pipe *pipe, struct io *io, size_t least)
 {
-	int error = file_lock_mutex(&pipe->copying);
+	int error = mutex_lock_killable(&pipe->copying);
 
-	if (error)
+	if (error) {
+		pass_turn(pipe);
 		return error;
+	}
 	for (; !error && io->remaining && room(pipe) >= least; least = 1) {
 		char **page = &pipe->pages[pipe->written / PAGE_SIZE % PIPE_PAGES];
 		size_t offset = pipe->written % PAGE_SIZE, before = io->done;
@@ -114,7 +132,8 @@ static int fill(struct pipe *pipe, struct io *io, size_t least)
 		pipe->written += io->done - before;
 	}
 	mutex_unlock(&pipe->copying);
-	announce(pipe);
+	pass_turn(pipe);
+	poll_wake(pipe);
 	return error;
 }
 
@@ -130,7 +149,7 @@ static int pipe_write(struct file *file, struct io *io)
 			return -EPIPE;
 		}
 		error = room(pipe) >= least ? fill(pipe, io, least)
-					    : wait_for_change(file, "pipe full");
+					    : wait_on(&pipe->for_room, file, "pipe full");
 	}
 	return error;
 }
@@ -165,7 +184,7 @@ static void pipe_close(struct file *file)
 
 	pipe->readers -= file->readable;
 	pipe->writers -= file->writable;
-	announce(pipe);
+	announce_ends(file, 0);
 	if (pipe->readers || pipe->writers)
 		return;
 	for (size_t i = 0; i < PIPE_PAGES; i++)
@@ -186,7 +205,7 @@ static const struct inode_operations pipe_operations = {
 /* Opening one end of a FIFO waits for the other. */
 static int await_partner(struct file *file)
 {
-	const struct pipe *pipe = file->inode->pipe;
+	struct pipe *pipe = file->inode->pipe;
 	const unsigned *opens = file->readable ? &pipe->writer_opens : &pipe->reader_opens;
 	unsigned seen = *opens;
 	int error = 0;
@@ -198,7 +217,8 @@ static int await_partner(struct file *file)
 		return file->readable ? 0 : -ENXIO;
 	}
 	while (!error && *opens == seen)
-		error = wait_for_change(file, "opening a FIFO");
+		error = wait_on(file->readable ? &pipe->for_data : &pipe->for_room, file,
+				"opening a FIFO");
 	return error;
 }
 
@@ -209,7 +229,8 @@ static void pipe_init(struct pipe *pipe)
 	pipe->capacity = (plenty ? PIPE_PAGES : SMALL_PIPE_PAGES) * PAGE_SIZE;
 	total_capacity += pipe->capacity;
 	mutex_init(&pipe->copying);
-	wait_queue_init(&pipe->changed);
+	wait_queue_init(&pipe->for_data);
+	wait_queue_init(&pipe->for_room);
 }
 
 int pipe_open(struct file *file)
@@ -235,7 +256,7 @@ int pipe_open(struct file *file)
 	pipe->reader_opens += file->readable;
 	pipe->writers += file->writable;
 	pipe->writer_opens += file->writable;
-	announce(pipe);
+	announce_ends(file, 1);
 	int error = await_partner(file);
 
 	if (error)

@@ -1,8 +1,10 @@
-/* poll() and select(). All who poll share one wait queue, and look again at every event. */
+/* poll() and select(). A caller that must wait watches its files, and looks at them all again
+ * after an event on any. */
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/user.h"
+#include "mm/page/kmalloc.h"
 
 #define WORD_BITS 64
 #define SELECT_SETS 3
@@ -23,43 +25,88 @@ struct select_request {
 	uint64_t ready[SELECT_SETS][DESCRIPTOR_MAX / WORD_BITS];
 };
 
-static struct wait_queue pollers = WAIT_QUEUE_INITIALIZER(pollers);
-static uint64_t event_count; /* looking may sleep, and an event must not slip by meanwhile */
+struct poller {
+	struct wait_queue queue;
+	bool has_event; /* looking may sleep, and an event must not slip by meanwhile */
+	bool watching;  /* false during the first look, which is often the last */
+	struct watch *watches;
+	int error;
+};
 
-void poll_wake(void)
+struct watch {
+	struct tree_item item; /* in `watches`, by pipe and then by poller */
+	struct poller *poller;
+	struct watch *next;
+};
+
+static struct tree watches;
+
+void poll_wake(const struct pipe *pipe)
 {
-	event_count++;
-	thread_wake_all(&pollers);
+	for (struct tree_item *item = tree_seek(&watches, (uintptr_t)pipe, 0); item;
+	     item = tree_after(item)) {
+		struct poller *poller = CONTAINER_OF(item, struct watch, item)->poller;
+
+		poller->has_event = true;
+		thread_wake_all(&poller->queue);
+	}
 }
 
-static unsigned events_of(int descriptor)
+static void watch(struct poller *poller, const struct pipe *pipe)
+{
+	if (poller->error || tree_find(&watches, (uintptr_t)pipe, (uintptr_t)poller))
+		return;
+	struct watch *watch = kmalloc(sizeof(*watch));
+
+	if (!watch) {
+		poller->error = -ENOMEM;
+		return;
+	}
+	*watch = (struct watch){.poller = poller, .next = poller->watches};
+	poller->watches = watch;
+	tree_add(&watches, &watch->item, (uintptr_t)pipe, (uintptr_t)poller);
+}
+
+static unsigned events_of(struct poller *poller, int descriptor)
 {
 	struct file *file = descriptor_file(descriptor);
 
 	if (!file)
 		return POLLNVAL;
-	return file->operations->poll ? file->operations->poll(file)
-				      : POLL_READABLE | POLL_WRITABLE;
+	if (!file->operations->poll)
+		return POLL_READABLE | POLL_WRITABLE;
+	if (poller->watching)
+		watch(poller, file->inode->pipe);
+	return file->operations->poll(file);
 }
 
 /* Call `look` until it gives something other than 0, or the deadline has passed. */
-static long wait_for_events(long (*look)(void *request), void *request, uint64_t deadline)
+static long wait_for_events(long (*look)(struct poller *poller, void *request), void *request,
+			    uint64_t deadline)
 {
-	for (;;) {
-		uint64_t seen = event_count;
-		long ready = look(request);
+	struct poller poller = {.queue = WAIT_QUEUE_INITIALIZER(poller.queue), .has_event = true};
+	long ready;
 
-		if (ready)
-			return ready;
-		if (clock_now() >= deadline && !current_thread->signal_pending)
-			return 0;
+	while (!(ready = look(&poller, request)) && !poller.error &&
+	       (clock_now() < deadline || current_thread->signal_pending)) {
 		/* After an event the sleep ends at once, and only notices signals. */
-		if (signal_sleep(&pollers, "poll", seen == event_count ? deadline : 0) == -EINTR)
-			return -EINTR;
+		if (signal_sleep(&poller.queue, "poll", poller.has_event ? 0 : deadline) ==
+		    -EINTR) {
+			ready = -EINTR;
+			break;
+		}
+		poller.has_event = false;
+		poller.watching = true;
 	}
+	for (struct watch *watch = poller.watches; watch; watch = poller.watches) {
+		poller.watches = watch->next;
+		tree_remove(&watches, &watch->item.node);
+		kfree(watch);
+	}
+	return ready ? ready : poller.error;
 }
 
-static long look_at_array(void *argument)
+static long look_at_array(struct poller *poller, void *argument)
 {
 	const struct poll_request *request = argument;
 	long ready = 0;
@@ -70,7 +117,7 @@ static long look_at_array(void *argument)
 
 		if (user_read(&entry, at, sizeof(entry)))
 			return -EFAULT;
-		entry.happened = entry.descriptor < 0 ? 0 : events_of(entry.descriptor);
+		entry.happened = entry.descriptor < 0 ? 0 : events_of(poller, entry.descriptor);
 		entry.happened &= entry.wanted | POLLERR | POLLHUP | POLLNVAL;
 		if (user_write(at, &entry, sizeof(entry)))
 			return -EFAULT;
@@ -119,7 +166,7 @@ long sys_ppoll(vaddr_t array, unsigned count, vaddr_t timeout, vaddr_t mask, siz
 	return result;
 }
 
-static long look_at_sets(void *argument)
+static long look_at_sets(struct poller *poller, void *argument)
 {
 	static const unsigned meaning[SELECT_SETS] = {POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR,
 						      POLLPRI};
@@ -130,7 +177,7 @@ static long look_at_sets(void *argument)
 		for (int descriptor = 0; descriptor < request->count; descriptor++) {
 			uint64_t bit = 1UL << descriptor % WORD_BITS;
 			unsigned events = request->wanted[set][descriptor / WORD_BITS] & bit
-						  ? events_of(descriptor)
+						  ? events_of(poller, descriptor)
 						  : 0;
 
 			if (events & POLLNVAL)

@@ -190,17 +190,15 @@ static int root_lookup(struct inode *root, const char *name, struct inode **foun
 static int root_list(struct inode *root, uint64_t *position, struct directory_entry *listed)
 {
 	uint64_t first = MAX(*position, FIRST_PROCESS_INDEX) - FIRST_PROCESS_INDEX;
+	const struct process *process = process_from(MIN(first, PID_END));
 
 	if (table_list(root, position, listed))
 		return 1;
-	for (int pid = MIN(first, PID_END); pid < PID_END; pid++) {
-		if (process_find(pid)) {
-			snprintf(listed->name, sizeof(listed->name), "%d", pid);
-			return proc_list_item(root, &process_directory, FIRST_PROCESS_INDEX + pid,
-					      position, listed);
-		}
-	}
-	return 0;
+	if (!process)
+		return 0;
+	snprintf(listed->name, sizeof(listed->name), "%d", process->pid);
+	return proc_list_item(root, &process_directory, FIRST_PROCESS_INDEX + process->pid,
+			      position, listed);
 }
 
 struct inode *proc_root(void)

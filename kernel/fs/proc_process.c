@@ -76,12 +76,12 @@ static void show_stat(struct proc_text *text, struct process *process)
 	const struct program *program = process->program ? process->program : &no_program;
 	const struct usage own = process_usage(process), *children = &process->child_usage;
 	int foreground = terminal_foreground_group();
-	bool has_terminal = process_group_session(foreground) == process->session;
+	bool has_terminal = group_session(foreground) == process->group->session;
 	struct sizes sizes = measure(process);
 
 	proc_printf(text, "%d (%s) %c %d %d %d", process->pid, process->name,
-		    process_state_letter(process), parent_pid(process), process->group,
-		    process->session);
+		    process_state_letter(process), parent_pid(process), process->group->id,
+		    process->group->session);
 	proc_printf(text, " %d %d 0", has_terminal ? CONSOLE_DEVICE : 0,
 		    has_terminal ? foreground : -1);
 	proc_printf(text, " %lu %lu %lu %lu", own.minor_faults, children->minor_faults,

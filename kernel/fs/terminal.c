@@ -79,14 +79,14 @@ static int check_foreground(int signal)
 {
 	const struct process *process = process_current();
 
-	if (!tunables.console_tty || process->session != terminal.session ||
-	    process->group == terminal.foreground)
+	if (!tunables.console_tty || process->group->session != terminal.session ||
+	    process->group->id == terminal.foreground)
 		return 0;
 	if (signal_is_refused(signal))
 		return signal == SIGTTIN ? -EIO : 0;
-	if (process_group_is_orphaned(process->group))
+	if (group_is_orphaned(process->group))
 		return -EIO;
-	signal_send_group(process->group, signal);
+	signal_send_group(process->group->id, signal);
 	return -ERESTART_CALL;
 }
 
@@ -203,7 +203,7 @@ static int change_foreground(vaddr_t from)
 		return error;
 	if (group < 0)
 		return -EINVAL;
-	int session = process_group_session(group);
+	int session = group_session(group);
 
 	if (session != terminal.session)
 		return session < 0 ? session : -EPERM;
@@ -219,14 +219,14 @@ static int put_int(vaddr_t to, int value)
 static int control_jobs(unsigned request, vaddr_t argument)
 {
 	const struct process *process = process_current();
-	bool leader = process->pid == process->session;
+	bool leader = process->pid == process->group->session;
 
 	if (request == TIOCSCTTY) {
-		if (leader && terminal.session != process->session)
+		if (leader && terminal.session != process->group->session)
 			terminal.session = terminal.foreground = process->pid;
 		return leader ? 0 : -EPERM;
 	}
-	if (process->session != terminal.session)
+	if (process->group->session != terminal.session)
 		return -ENOTTY;
 	switch (request) {
 	case TIOCGPGRP:

@@ -47,6 +47,8 @@ struct vm_object *vm_object_create_device(paddr_t end)
 void vm_object_free(struct vm_object *object)
 {
 	ASSERT(list_is_empty(&object->shadows));
+	if (object->type == VM_OBJECT_SHARED && object->owner)
+		shm_object_freed(object);
 	vm_object_discard(object, 0, RADIX_END);
 	list_remove(&object->shadow_link);
 	list_remove(&object->link);

@@ -71,7 +71,7 @@ int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode m
 void mutex_init(struct mutex *mutex) { mutex->holder = NULL; }
 void mutex_lock(struct mutex *mutex) { ASSERT(!mutex->holder); mutex->holder = current_thread; }
 void mutex_unlock(struct mutex *mutex) { ASSERT(mutex->holder); mutex->holder = NULL; }
-int file_lock_mutex(struct mutex *mutex) { mutex_lock(mutex); return 0; }
+int mutex_lock_killable(struct mutex *mutex) { mutex_lock(mutex); return 0; }
 uint64_t file_size_limit(uint64_t maximum) { return maximum; }
 int file_check_size(uint64_t size, uint64_t maximum) { return size > maximum ? -EFBIG : 0; }
 bool user_range_ok(vaddr_t start, size_t size) { abort(); }
@@ -117,6 +117,10 @@ struct vm_file {
 static struct vm_page pages[IMAGE_SIZE / EXT2_MIN_BLOCK_SIZE];
 static uint8_t *contents[ARRAY_SIZE(pages)];
 
+/* The pages of the directories' indexes are so few that they keep pushing each other out. */
+static struct vm_page index_pages[3];
+static _Alignas(uint32_t) uint8_t index_contents[ARRAY_SIZE(index_pages)][PAGE_SIZE];
+
 struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
 				 unsigned block_size, uint64_t size, bool metadata)
 {
@@ -131,6 +135,7 @@ struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner,
 void vm_file_destroy(struct vm_object *object)
 {
 	ASSERT(object->references == 0);
+	memset(index_pages, 0, sizeof(index_pages));
 	kfree(object->file);
 	kfree(object);
 }
@@ -141,8 +146,22 @@ void vm_object_release(struct vm_object *object)
 		object->file->pager->unreferenced(object);
 }
 
+static struct vm_page *get_index_page(pgoff_t offset)
+{
+	size_t i = offset % ARRAY_SIZE(index_pages);
+
+	if (index_pages[i].offset != offset || index_pages[i].object != ext2.indexes)
+		memset(index_contents[i], 0, PAGE_SIZE);
+	index_pages[i] = (struct vm_page){.object = ext2.indexes, .offset = offset};
+	return &index_pages[i];
+}
+
 int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_page **found)
 {
+	if (object == ext2.indexes) {
+		*found = get_index_page(offset);
+		return 0;
+	}
 	ASSERT(object == ext2.metadata && offset > 0 && offset < ext2.super.blocks);
 	struct vm_page *page = *found = &pages[offset];
 
@@ -158,6 +177,8 @@ int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_
 
 void *vm_file_data(struct vm_page *page)
 {
+	if (page->object)
+		return index_contents[page - index_pages];
 	ASSERT(page->pin_count);
 	return contents[page->offset];
 }
@@ -170,6 +191,8 @@ void vm_file_dirty(struct vm_page *page)
 
 void vm_file_put(struct vm_page *page)
 {
+	if (page->object)
+		return;
 	ASSERT(page->pin_count);
 	if (--page->pin_count)
 		return;

@@ -71,11 +71,35 @@ static void remove_at(struct tree *tree, size_t place)
 	memmove(model + place, model + place + 1, (--count - place) * sizeof(*model));
 }
 
+/* Every search agrees with one by brute force, in which the earlier of two equals wins. */
+static void check_keys(void)
+{
+	static struct tree_item items[CAPACITY];
+	struct tree tree = {0};
+
+	for (size_t i = 0; i < CAPACITY; i++) {
+		tree_add(&tree, &items[i], rand() % 4, rand() % 40);
+		tree_remove(&tree, &items[rand() % CAPACITY].node); /* perhaps not in the tree */
+		for (uint64_t major = 0, minor = rand() % 42; major < 5; major++) {
+			struct tree_item *best = NULL;
+
+			for (struct tree_item *item = items; item <= &items[i]; item++)
+				if (item->node.height && item->major == major &&
+				    item->minor >= minor && (!best || item->minor < best->minor))
+					best = item;
+			assert(tree_seek(&tree, major, minor) == best);
+			assert(tree_find(&tree, major, minor) ==
+			       (best && best->minor == minor ? best : NULL));
+		}
+	}
+}
+
 int main(void)
 {
 	struct tree tree = {.summarize = summarize};
 
 	srand(1);
+	check_keys();
 	for (int round = 0; round < ROUNDS; round++) {
 		bool growing = round / 1000 % 2 == 0;
 

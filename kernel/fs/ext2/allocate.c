@@ -235,9 +235,8 @@ int ext2_allocate_inode(bool directory, uint32_t *number)
 {
 	uint32_t per_group = ext2.super.inodes_per_group;
 
-	for (uint32_t group = 0; group < ext2.groups; group++) {
+	for (uint32_t group = ext2.inodes_taken / per_group; group < ext2.groups; group++) {
 		uint32_t first = group * per_group + 1;
-		uint32_t reserved = MAX(first, ext2.first_inode) - first;
 		struct vm_page *page;
 
 		if (ext2_group(group)->free_inodes == 0)
@@ -247,7 +246,8 @@ int ext2_allocate_inode(bool directory, uint32_t *number)
 
 		if (error)
 			return error;
-		uint32_t bit = find_clear_run(vm_file_data(page), reserved, per_group, 1);
+		uint32_t lowest = MAX(MAX(first, ext2.first_inode), ext2.inodes_taken + 1);
+		uint32_t bit = find_clear_run(vm_file_data(page), lowest - first, per_group, 1);
 
 		if (bit < per_group) {
 			flip_bit(page, bit);
@@ -255,7 +255,7 @@ int ext2_allocate_inode(bool directory, uint32_t *number)
 		}
 		vm_file_put(page);
 		if (bit < per_group) {
-			*number = first + bit;
+			*number = ext2.inodes_taken = first + bit;
 			return 0;
 		}
 	}
@@ -275,6 +275,7 @@ void ext2_free_inode(uint32_t number, bool directory)
 	if (bit_is_set(vm_file_data(page), bit)) {
 		flip_bit(page, bit);
 		count_inode(group, directory, -1);
+		ext2.inodes_taken = MIN(ext2.inodes_taken, number - 1);
 	} else {
 		ext2_damage("an inode in use is marked free", number);
 	}

@@ -17,7 +17,7 @@ static int begin_writing(struct ext2_inode *inode)
 {
 	int error = ext2_begin_change();
 
-	return error ? error : file_lock_mutex(&inode->write_lock);
+	return error ? error : mutex_lock_killable(&inode->write_lock);
 }
 
 static void end_writing(struct ext2_inode *inode)

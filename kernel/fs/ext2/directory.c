@@ -1,7 +1,8 @@
 /* The entries in an ext2 directory's blocks.
  *
  * Linux's hash index hides in what looks like unused space, so an indexed directory reads as a
- * plain one. We do not keep the index up, and so clear its flag at the first change. */
+ * plain one. We do not keep it up, and so clear its flag at the first change. Our own index is
+ * in memory alone: see index.c. */
 #include "kernel/fs/ext2/ext2.h"
 #include "lib/errno.h"
 #include "lib/string.h"
@@ -13,16 +14,16 @@ static const uint16_t entry_types[] = {0,       S_IFREG, S_IFDIR,  S_IFCHR,
 /* A walk over a directory's entries, unused ones included. */
 struct scan {
 	struct ext2_inode *directory;
-	uint64_t block, blocks_left; /* the walk wraps round at the directory's end */
+	uint64_t block, end;
 	struct vm_page *page;
 	size_t next;                         /* where in the block the next entry starts */
 	struct ext2_entry *entry, *previous; /* `previous` is NULL at the start of a block */
 };
 
-/* Where the last search ended. Programs tend to go through a directory in order. */
+/* Where the last listing got to: the start of an entry, until any directory changes. */
 static struct {
-	uint64_t directory, block;
-} hint;
+	uint64_t directory, position;
+} listed;
 
 static uint64_t block_count(const struct ext2_inode *directory)
 {
@@ -36,12 +37,7 @@ static size_t entry_size(size_t name_length)
 
 static struct scan scan_everything(struct ext2_inode *directory)
 {
-	bool hinted =
-		hint.directory == directory->inode.number && hint.block < block_count(directory);
-
-	return (struct scan){.directory = directory,
-			     .block = hinted ? hint.block : 0,
-			     .blocks_left = block_count(directory)};
+	return (struct scan){.directory = directory, .end = block_count(directory)};
 }
 
 static void scan_end(struct scan *scan)
@@ -56,20 +52,21 @@ static int scan_next(struct scan *scan)
 {
 	if (scan->page && scan->next == ext2.block_size) {
 		scan_end(scan);
-		scan->block = (scan->block + 1) % block_count(scan->directory);
+		scan->block++;
+		scan->next = 0;
 		thread_preempt_point();
 	}
 	if (!scan->page) {
 		struct vm_page *page;
 
-		if (scan->blocks_left == 0)
+		if (scan->block >= scan->end)
 			return 0;
 		int error = ext2_get_block(scan->directory, scan->block, false, &page);
 
 		if (error < 0)
 			return error;
-		*scan = (struct scan){scan->directory, scan->block, scan->blocks_left - 1,
-				      .page = page};
+		scan->page = page;
+		scan->entry = NULL;
 	}
 	struct ext2_entry *entry = (void *)((char *)vm_file_data(scan->page) + scan->next);
 	size_t room = ext2.block_size - scan->next;
@@ -94,20 +91,73 @@ static bool is_child(const struct ext2_entry *entry)
 	return entry->inode && !has_name(entry, ".", 1) && !has_name(entry, "..", 2);
 }
 
-/* Move to the entry called `name`. */
-static int scan_to(struct scan *scan, const char *name)
+/* Start again, for just one block. */
+static void scan_block(struct scan *scan, uint64_t block)
+{
+	scan_end(scan);
+	*scan = (struct scan){scan->directory, block,
+			      .end = MIN(block + 1, block_count(scan->directory))};
+}
+
+static int scan_for_name(struct scan *scan, const char *name)
 {
 	size_t length = strlen(name);
 	int result;
 
-	while ((result = scan_next(scan)) > 0) {
-		if (has_name(scan->entry, name, length)) {
-			hint.directory = scan->directory->inode.number;
-			hint.block = scan->block;
-			return 0;
-		}
+	do
+		result = scan_next(scan);
+	while (result > 0 && !has_name(scan->entry, name, length));
+	return result ? MIN(result, 0) : -ENOENT;
+}
+
+static void build_index(struct ext2_inode *directory)
+{
+	struct scan scan = scan_everything(directory);
+	int result;
+
+	ext2_index_reset(directory, true);
+	while ((result = scan_next(&scan)) > 0) {
+		if (scan.entry->inode)
+			ext2_index_add(directory, scan.entry->name, scan.entry->name_length,
+				       scan.block);
 	}
-	return result ? result : -ENOENT;
+	scan_end(&scan);
+	if (result < 0)
+		ext2_index_reset(directory, false);
+}
+
+/* -ESTALE if the index does not know. */
+static int scan_by_index(struct scan *scan, const char *name)
+{
+	unsigned probes = 0;
+	int block, error;
+
+	do {
+		block = ext2_index_next(scan->directory, name, &probes);
+		if (block < 0)
+			return block;
+		scan_block(scan, block);
+		error = scan_for_name(scan, name);
+	} while (error == -ENOENT);
+	return error;
+}
+
+/* Move to the entry called `name`. */
+static int scan_to(struct scan *scan, const char *name)
+{
+	struct ext2_inode *directory = scan->directory;
+	bool indexed = ext2_index_pages(directory);
+	int error = indexed ? scan_by_index(scan, name) : -ESTALE;
+
+	if (indexed && error == -ESTALE) {
+		build_index(directory);
+		error = scan_by_index(scan, name);
+	}
+	if (error != -ESTALE)
+		return error;
+	scan_end(scan);
+	*scan = scan_everything(directory);
+	return scan_for_name(scan, name);
 }
 
 int ext2_entry_find(struct ext2_inode *directory, const char *name, uint32_t *number)
@@ -134,6 +184,7 @@ static void point_entry(struct ext2_entry *entry, const struct inode *inode)
 
 static void mark_changed(const struct scan *scan)
 {
+	listed.directory = 0;
 	vm_file_dirty(scan->page);
 	scan->directory->disk->flags &= ~EXT2_INDEX_FL;
 	ext2_touch(scan->directory, ATTRIBUTE_MODIFIED);
@@ -144,6 +195,7 @@ static int scan_grow(struct scan *scan)
 {
 	struct ext2_inode *directory = scan->directory;
 	uint64_t size = directory->disk->size;
+	uint32_t index_pages = ext2_index_pages(directory);
 	struct vm_page *page;
 
 	if (size + ext2.block_size > INT32_MAX)
@@ -158,7 +210,13 @@ static int scan_grow(struct scan *scan)
 	scan->page = page;
 	scan->entry = vm_file_data(page);
 	*scan->entry = (struct ext2_entry){.length = ext2.block_size};
+	vm_file_dirty(page);
 	ext2_set_size(directory, size + ext2.block_size);
+	/* This also clears whatever an earlier directory with this number has left. */
+	if (ext2_index_pages(directory) != index_pages)
+		ext2_index_reset(directory, false);
+	if (ext2_index_pages(directory))
+		ext2_index_set_full(directory, scan->block, false);
 	return 1;
 }
 
@@ -167,15 +225,31 @@ static size_t used_bytes(const struct ext2_entry *entry)
 	return entry->inode ? entry_size(entry->name_length) : 0;
 }
 
+/* Move to an entry with `size` bytes to spare. 1, or 0 if there is none, or an error. */
+static int scan_for_room(struct scan *scan, size_t size)
+{
+	struct ext2_inode *directory = scan->directory;
+	bool indexed = ext2_index_pages(directory);
+	int result = 0;
+
+	for (uint32_t block = 0; result == 0 && block < block_count(directory); block++) {
+		block = indexed ? ext2_index_skip_full(directory, block) : block;
+		scan_block(scan, block);
+		do
+			result = scan_next(scan);
+		while (result > 0 && scan->entry->length < used_bytes(scan->entry) + size);
+		if (result == 0 && indexed)
+			ext2_index_set_full(directory, block, true);
+	}
+	return result;
+}
+
 int ext2_entry_add(struct ext2_inode *directory, const char *name, const struct inode *inode)
 {
 	struct scan scan = scan_everything(directory);
 	size_t length = strlen(name);
-	int result;
+	int result = scan_for_room(&scan, entry_size(length));
 
-	do
-		result = scan_next(&scan);
-	while (result > 0 && scan.entry->length < used_bytes(scan.entry) + entry_size(length));
 	if (result == 0)
 		result = scan_grow(&scan);
 	if (result > 0) {
@@ -188,8 +262,8 @@ int ext2_entry_add(struct ext2_inode *directory, const char *name, const struct 
 		memcpy(entry->name, name, length);
 		point_entry(entry, inode);
 		mark_changed(&scan);
-		hint.directory = directory->inode.number;
-		hint.block = scan.block;
+		if (ext2_index_pages(directory))
+			ext2_index_add(directory, name, length, scan.block);
 	}
 	scan_end(&scan);
 	return MIN(result, 0);
@@ -207,6 +281,8 @@ int ext2_entry_change(struct ext2_inode *directory, const char *name, const stru
 		else if (scan.previous)
 			scan.previous->length += scan.entry->length;
 		mark_changed(&scan);
+		if (ext2_index_pages(directory))
+			ext2_index_set_full(directory, scan.block, false);
 	}
 	scan_end(&scan);
 	return error;
@@ -238,7 +314,7 @@ static int describe_entry(const struct scan *scan, struct directory_entry *out)
 }
 
 /* A position is a byte offset. Entries may have merged since it was handed out, so the walk
- * starts from the beginning of its block. */
+ * starts from the beginning of its block, unless it just goes on from the last. */
 int ext2_read_directory(struct inode *generic, uint64_t *position, struct directory_entry *entry)
 {
 	struct ext2_inode *directory = ext2_inode_of(generic);
@@ -246,13 +322,16 @@ int ext2_read_directory(struct inode *generic, uint64_t *position, struct direct
 	int result;
 
 	mutex_lock(&ext2.names_lock);
-	scan.blocks_left = block_count(directory) - MIN(scan.block, block_count(directory));
+	scan.end = block_count(directory);
+	if (listed.directory == generic->number && listed.position == *position)
+		scan.next = *position % ext2.block_size;
 	while ((result = scan_next(&scan)) > 0) {
 		uint64_t end = scan.block * ext2.block_size + scan.next;
 
 		if (end - scan.entry->length >= *position && is_child(scan.entry)) {
 			result = describe_entry(&scan, entry);
-			*position = end;
+			listed.directory = generic->number;
+			listed.position = *position = end;
 			break;
 		}
 	}

@@ -24,6 +24,7 @@ struct ext2 {
 	_Alignas(EXT2_MIN_BLOCK_SIZE) struct ext2_super super; /* its free counts are kept true */
 	struct disk *disk;
 	struct vm_object *metadata;
+	struct vm_object *indexes; /* of large directories; never on the disk */
 	struct vm_page *descriptors[EXT2_MAX_DESCRIPTOR_BLOCKS];
 	uint32_t block_size, sectors_per_block, groups, descriptor_blocks, inode_table_blocks;
 	uint32_t inode_size, first_inode;
@@ -33,6 +34,7 @@ struct ext2 {
 	struct mutex super_lock, names_lock, allocation_lock;
 
 	uint32_t small_cursor, zone_cursor; /* where searches for free blocks begin */
+	uint32_t inodes_taken;              /* no inode up to this number is free */
 	bool out_of_zones;
 	uint32_t pool_start, pool_blocks; /* zeroed on disk, and waiting to become metadata */
 };
@@ -46,7 +48,7 @@ struct ext2_inode {
 	struct inode inode;
 	struct vm_page *page; /* NULL while idle */
 	struct ext2_disk_inode *disk;
-	struct ext2_inode *hash_next;
+	struct tree_item by_number;
 	struct list idle_link;
 	struct mutex write_lock; /* one write or truncation at a time */
 	struct mutex map_lock;   /* the tree of block numbers */
@@ -147,6 +149,21 @@ int ext2_entry_change(struct ext2_inode *directory, const char *name, const stru
 /* 0 or -ENOTEMPTY. */
 int ext2_directory_check_empty(struct ext2_inode *directory);
 int ext2_read_directory(struct inode *generic, uint64_t *position, struct directory_entry *entry);
+
+/* index.c. The caller holds names_lock. Only the first of these never sleeps. */
+
+/* How many pages the directory's index has; 0 if the directory is too small to need one. */
+uint32_t ext2_index_pages(const struct ext2_inode *directory);
+/* Make the index an empty one that is valid, or else one that knows nothing. */
+void ext2_index_reset(struct ext2_inode *directory, bool valid);
+void ext2_index_add(struct ext2_inode *directory, const char *name, size_t length, uint32_t block);
+/* The next block that may hold the name; *probes starts at 0. Or -ENOENT, or -ESTALE if the index
+ * does not know. */
+int ext2_index_next(struct ext2_inode *directory, const char *name, unsigned *probes);
+/* Record whether a block is too full for another name. */
+void ext2_index_set_full(struct ext2_inode *directory, uint32_t block, bool full);
+/* The first block from `block` on that is not known to be full. */
+uint32_t ext2_index_skip_full(struct ext2_inode *directory, uint32_t block);
 
 /* names.c and data.c */
 

@@ -6,26 +6,15 @@
 #include "mm/page/kmalloc.h"
 #include "mm/stats.h"
 
-#define HASH_BUCKETS 512
 /* An inode in use may pin a page, and an idle one about a KiB of records. So their numbers
  * are limited to one for every so many pages of memory. */
 #define PAGES_PER_USED_INODE 4
 #define PAGES_PER_IDLE_INODE 16
 #define EVICTION_CANDIDATES 32 /* the oldest idle inodes, among which the cheapest goes */
 
-static struct ext2_inode *hash_table[HASH_BUCKETS];
+static struct tree inodes;
 static struct list idle_inodes = LIST_INITIALIZER(idle_inodes); /* oldest first */
 static size_t used_count, idle_count;
-
-/* The link that points at inode `number`, or the NULL that ends its chain. */
-static struct ext2_inode **hash_link(uint32_t number)
-{
-	struct ext2_inode **link = &hash_table[number % HASH_BUCKETS];
-
-	while (*link && (*link)->inode.number != number)
-		link = &(*link)->hash_next;
-	return link;
-}
 
 /* Hold the block of the inode table that has inode `number`. */
 static int get_disk_inode(uint32_t number, struct vm_page **page, struct ext2_disk_inode **disk)
@@ -87,7 +76,7 @@ static void enter(struct ext2_inode *inode, uint32_t number, uint32_t mode)
 	mutex_init(&inode->map_lock);
 	list_append(&idle_inodes, &inode->idle_link);
 	idle_count++;
-	*hash_link(number) = inode;
+	tree_add(&inodes, &inode->by_number, 0, number);
 }
 
 /* Add a reference. Takes over the caller's hold on `page`. Never sleeps. */
@@ -119,7 +108,8 @@ int ext2_inode_get(uint32_t number, const struct inode_template *template,
 
 	if (error)
 		return error;
-	struct ext2_inode *inode = *hash_link(number);
+	struct ext2_inode *inode =
+		TREE_OWNER(tree_find(&inodes, 0, number), struct ext2_inode, by_number);
 
 	if (template ? inode || disk->links : !is_sound(disk))
 		error = ext2_damage("bad inode", number);
@@ -148,7 +138,7 @@ static void detach(struct ext2_inode *inode)
 {
 	struct vm_object *object = inode->inode.object;
 
-	*hash_link(inode->inode.number) = inode->hash_next;
+	tree_remove(&inodes, &inode->by_number.node);
 	inode->inode.object = NULL;
 	if (object) {
 		object->owner = NULL;

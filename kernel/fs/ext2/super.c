@@ -241,6 +241,8 @@ static void close_metadata(void)
 		vm_file_put(ext2.descriptors[i]);
 	vm_object_release(ext2.metadata);
 	vm_file_destroy(ext2.metadata);
+	vm_object_release(ext2.indexes);
+	vm_file_destroy(ext2.indexes);
 }
 
 /* The superblock may share block 0, which a pager cannot name, so it bypasses the page cache. */
@@ -292,7 +294,8 @@ int ext2_mount(struct disk *disk, struct inode **root)
 		return error;
 	ext2.metadata = vm_file_create(&metadata_pager, NULL, disk, ext2.block_size,
 				       ext2.super.blocks * PAGE_SIZE, true);
-	if (!ext2.metadata)
+	ext2.indexes = vm_file_create(&metadata_pager, NULL, disk, ext2.block_size, 0, true);
+	if (!ext2.metadata || !ext2.indexes)
 		return -ENOMEM;
 	error = read_groups();
 	if (!error)
