@@ -20,13 +20,13 @@ $(BENCH_WORKLOADS): $(BUILD)/bench/%: tests/bench/%.c $(BENCH_SHARED)
 	@mkdir -p $(@D)
 	$(USER_CC) $(BENCH_CFLAGS) -static -no-pie -s -Wl,--gc-sections $^ -o $@
 
-$(BUILD)/bench/scale: tests/bench/scale.c $(USER_LIB)
+$(BUILD)/bench/scale $(BUILD)/bench/growth: $(BUILD)/bench/%: tests/bench/%.c $(USER_LIB)
 	@mkdir -p $(@D)
 	$(USER_CC) $(USER_CFLAGS) $(USER_LDFLAGS) $< $(USER_LIB) -o $@
 
-test-programs: $(BENCH_WORKLOADS) $(BUILD)/bench/scale
+test-programs: $(BENCH_WORKLOADS) $(BUILD)/bench/scale $(BUILD)/bench/growth
 
-.PHONY: bench bench-tune bench-mechanisms bench-scale bench-docs
+.PHONY: bench bench-tune bench-mechanisms bench-scale bench-growth bench-docs
 bench:
 	@tools/packages run bench
 	@$(MAKE) $(QUIET_BUILD) $(BUILD)/tidemark.elf $(BENCH_WORKLOADS) $(BUILD)/pagesim
@@ -47,6 +47,11 @@ bench-scale:
 	@$(MAKE) $(QUIET_BUILD) $(BUILD)/tidemark.elf $(BUILD)/bench/scale
 	@$(BENCH_PYTHON) tests/bench/scale.py
 
-# Copies the results of bench, bench-mechanisms and bench-scale into the README and docs/.
+bench-growth:
+	@tools/packages run
+	@$(MAKE) $(QUIET_BUILD) $(BUILD)/tidemark.elf $(BUILD)/bench/growth
+	@$(BENCH_PYTHON) tests/bench/growth.py $(BENCH)
+
+# Copies the results of the benchmarks into the README and docs/.
 bench-docs:
 	@$(BENCH_PYTHON) tests/bench/manual.py
