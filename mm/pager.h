@@ -18,6 +18,11 @@ struct vm_file_pager {
 	 * 0, -ENOSPC, -EIO...; on an error, blocks[] still names those that exist. */
 	int (*map)(struct vm_object *object, pgoff_t offset, size_t allocate,
 		   uint32_t blocks[VM_PAGE_BLOCKS]);
+	/* Called around a map() that allocates, until the page is dirty, with no page busy. */
+	int (*begin_allocation)(void);
+	void (*end_allocation)(void);
+	/* Of metadata: write it all, pinned pages too, after whatever must go first. */
+	int (*commit)(void);
 	/* Optional: a mapping is about to write to a clean page. May sleep. */
 	void (*modified)(struct vm_object *object);
 	/* Optional: the last reference has gone. The object lives on, with its pages, until

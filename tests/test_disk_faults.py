@@ -114,6 +114,24 @@ def test_a_power_cut_keeps_what_fsync_confirmed(machine, tmp_path, seed):
         assert (tmp_path / path).read_bytes()[:size] == expected, f"{path} lost data\n{report}"
 
 
+@pytest.mark.parametrize("case, block_size", [
+    ("beside_a_sync", 4096), ("beside_a_sync", 1024), ("beside_paging", 4096),
+    ("beside_paging", 1024), ("into_freed_blocks", 4096), ("into_a_freed_inode", 1024)])
+def test_after_a_power_cut_no_file_shows_anothers_data(machine, tmp_path, case, block_size):
+    prepared = machine(HOSTILE / "unsynced", case, memory=8 * MIB, root_size=16 * MIB,
+                       block_size=block_size)
+    root = prepared.disk("root").path
+    with Qemu(prepared, 120) as qemu:
+        qemu.expect("cut now")
+        qemu.power_off()
+    status, report = images.fsck(root, repair=True)
+    assert status in (0, 1), report
+    images.copy_out(root, "/files", tmp_path / "files")
+    found = {path.name: set(path.read_bytes()) - {0} for path in (tmp_path / "files").iterdir()}
+    assert found["kept"] == {ord("k")}
+    assert {name: held for name, held in found.items() if held - {ord(name[0])}} == {}
+
+
 def swap_header(version=1, last_page=255, bad_count=0, bad=(), magic=b"SWAPSPACE2"):
     page = bytearray(PAGE)
     struct.pack_into("<III", page, 1024, version, last_page, bad_count)

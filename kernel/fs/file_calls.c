@@ -287,22 +287,15 @@ long sys_fdatasync(int descriptor)
 	return sys_fsync(descriptor);
 }
 
-static int sync_everything(void)
-{
-	int error = vm_file_sync_all();
-
-	return ext2_sync_metadata() ? -EIO : error;
-}
-
 long sys_sync(void)
 {
-	sync_everything();
+	ext2_sync_all();
 	return 0;
 }
 
 long sys_syncfs(int descriptor)
 {
-	return descriptor_file(descriptor) ? sync_everything() : -EBADF;
+	return descriptor_file(descriptor) ? ext2_sync_all() : -EBADF;
 }
 
 /* The page after a range of bytes; a length of 0 means the rest of the file. */

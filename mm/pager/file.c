@@ -25,6 +25,8 @@ struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner,
 		return NULL;
 	}
 	*file = (struct vm_file){.pager = pager,
+				 .object = object,
+				 .dirty_link = LIST_INITIALIZER(file->dirty_link),
 				 .disk = disk,
 				 .block_size = block_size,
 				 .metadata = metadata,
@@ -74,6 +76,7 @@ void vm_file_destroy(struct vm_object *object)
 		discard_from(object, 0);
 		vm_writeback_wait_for_flushers(object);
 	} while (object->resident);
+	list_remove(&object->file->dirty_link);
 	vm_object_free(object);
 }
 
@@ -192,6 +195,12 @@ int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_
 	if (!error && fresh)
 		page_clear(vm_page_data(*page));
 	return error;
+}
+
+void vm_file_hold(struct vm_page *page)
+{
+	vm_page_pin(page);
+	vm_page_wait(page);
 }
 
 void *vm_file_data(struct vm_page *page)

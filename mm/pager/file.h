@@ -36,8 +36,8 @@ int vm_file_resize(struct vm_object *object, uint64_t size);
  * failed since the last report. Does not flush the disk's cache. Needs no memory to be free. */
 int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end);
 #define VM_FILE_END ((pgoff_t)1 << 52)
-/* The same for every file object, metadata last. */
-int vm_file_sync_all(void);
+/* The same for every file but metadata, or just for those that have been given new blocks. */
+int vm_file_sync_all(bool only_new);
 
 /* posix_fadvise(), with Linux's advice values. */
 int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int advice);
@@ -45,8 +45,10 @@ int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int adv
 /* Pages in place, for metadata. */
 
 /* Pin the page at `offset` in memory, reading it if need be. With `fresh`, its old contents
- * do not matter: it is zeroed and not read. A pinned page can still be written to disk. */
+ * do not matter: it is zeroed and not read. Only vm_file_sync() writes pinned metadata. */
 int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_page **page);
+/* Pin a pinned page once more, and wait out any write that began before it was pinned. */
+void vm_file_hold(struct vm_page *page);
 /* None of these three sleeps. Call vm_file_dirty() after a change, before the next sleep. */
 void *vm_file_data(struct vm_page *page);
 void vm_file_dirty(struct vm_page *page);

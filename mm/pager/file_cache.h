@@ -7,6 +7,7 @@
 
 struct vm_file {
 	const struct vm_file_pager *pager;
+	struct vm_object *object;
 	struct disk *disk;
 	size_t block_size;
 	bool metadata;
@@ -14,6 +15,8 @@ struct vm_file {
 	size_t dropped;    /* pages, behind streams */
 	pgoff_t last_used; /* further calls on the same page are the same use */
 
+	struct list dirty_link;               /* see writeback.c */
+	bool has_new_blocks;                  /* which may still hold somebody else's data */
 	size_t dirty, writing;                /* pages */
 	pgoff_t unsynced_first, unsynced_end; /* all of those lie in between */
 	uint64_t dirtied_at;                  /* when `dirty` last left 0 */

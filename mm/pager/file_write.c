@@ -37,23 +37,30 @@ static int allocate_blocks(struct vm_page *page, size_t bytes)
 {
 	struct vm_object *object = page->object;
 	uint32_t blocks[VM_PAGE_BLOCKS] = {0};
+	uint64_t size = object->size;
 
 	if (has_blocks(object->file, page->blocks, bytes))
 		return 0;
-	if (page->busy) {
+	int error = object->file->pager->begin_allocation();
+
+	if (error)
+		return error;
+	bool unchanged = page->object && !page->busy && object->size >= size; /* while we slept */
+
+	if (unchanged) {
+		vm_page_busy(page, VM_ALLOCATING);
+		error = object->file->pager->map(object, page->offset, bytes, blocks);
+		if (!error) {
+			memcpy(page->blocks, blocks, sizeof(blocks));
+			vm_page_dirty(page);
+			object->file->has_new_blocks = true;
+		}
+		vm_page_unbusy(page);
+	}
+	object->file->pager->end_allocation();
+	if (!unchanged)
 		vm_page_wait(page);
-		return -EAGAIN;
-	}
-	vm_page_busy(page, VM_ALLOCATING);
-
-	int error = object->file->pager->map(object, page->offset, bytes, blocks);
-
-	if (!error) {
-		memcpy(page->blocks, blocks, sizeof(blocks));
-		vm_page_dirty(page);
-	}
-	vm_page_unbusy(page);
-	return error;
+	return unchanged ? error : -EAGAIN;
 }
 
 int vm_file_prepare_mapped_write(struct vm_page *page, bool *announced)

@@ -20,6 +20,10 @@ uint64_t vm_dirty_file_pages, vm_dirty_file_peak;
 
 static struct wait_queue flusher_left = WAIT_QUEUE_INITIALIZER(flusher_left);
 
+/* Files, and then metadata, in the order in which they got dirty. The clean leave lazily. */
+static struct list dirty_files[2] = {LIST_INITIALIZER(dirty_files[0]),
+				     LIST_INITIALIZER(dirty_files[1])};
+
 bool vm_file_is_dirty(const struct vm_object *object)
 {
 	return object->file->dirty || object->file->writing || object->file->rewrite.length;
@@ -27,8 +31,12 @@ bool vm_file_is_dirty(const struct vm_object *object)
 
 void vm_writeback_note_change(struct vm_object *object)
 {
-	if (!object->file->dirty && !object->file->rewrite.length)
-		object->file->dirtied_at = clock_now();
+	struct vm_file *file = object->file;
+
+	if (!file->dirty && !file->rewrite.length)
+		file->dirtied_at = clock_now();
+	if (list_is_empty(&file->dirty_link))
+		list_append(&dirty_files[file->metadata], &file->dirty_link);
 }
 
 /* Knowing where the dirty pages lie, a sync after each append need not search the whole file. */
@@ -74,7 +82,8 @@ static struct vm_page *next_unsynced(const struct vm_object *object, pgoff_t *of
 }
 
 /* Start one cluster of the dirty pages in [*offset, end), moving *offset past it, and return
- * its length. Only a `thorough` caller waits for busy pages and retries those that failed. */
+ * its length. Only a `thorough` caller waits for busy pages, retries those that failed, and
+ * writes pinned metadata. */
 static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t end, bool thorough)
 {
 	struct vm_cluster cluster = {0};
@@ -85,7 +94,8 @@ static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t e
 		if (cluster.length == vm_watermarks.cluster ||
 		    (page->dirty && page->busy && thorough))
 			break;
-		if (page->dirty && !page->busy && (thorough || !page->failed))
+		if (page->dirty && !page->busy &&
+		    (thorough || !(page->failed || (page->pin_count && object->file->metadata))))
 			vm_cluster_append(&cluster, page);
 		++*offset;
 	}
@@ -140,27 +150,25 @@ void vm_writeback_wait_for_flushers(struct vm_object *object)
 		thread_sleep(&flusher_left, "file flushers", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
 }
 
-/* Apply `flush` to each dirty file, data before the metadata that leads to it, and return
- * the last result that is not 0. A file stays on the list while we are its flusher. */
-static int flush_files(int (*flush)(struct vm_object *object))
+/* Apply `flush` to each dirty file of one kind, and return the last result that is not 0. A file
+ * stays on the list while we are its flusher. */
+static int flush_files(int (*flush)(struct vm_object *object), bool metadata)
 {
+	struct list *files = &dirty_files[metadata];
 	int result = 0;
 
-	for (int metadata = 0; metadata <= 1; metadata++) {
-		for (struct list *link = vm_objects.next; link != &vm_objects; link = link->next) {
-			struct vm_object *object = CONTAINER_OF(link, struct vm_object, link);
+	for (struct list *link = files->next; link != files;) {
+		struct vm_file *file = CONTAINER_OF(link, struct vm_file, dirty_link);
+		bool dirty = vm_file_is_dirty(file->object);
 
-			if (!object->file || object->file->metadata != metadata ||
-			    !vm_file_is_dirty(object))
-				continue;
-			object->file->flushers++;
+		file->flushers++;
+		int outcome = dirty ? flush(file->object) : 0;
 
-			int outcome = flush(object);
-
-			result = outcome ? outcome : result;
-			object->file->flushers--;
-			thread_wake_all(&flusher_left);
-		}
+		result = outcome ? outcome : result;
+		link = link->next;
+		if (--file->flushers == 0 && !dirty)
+			list_remove(&file->dirty_link);
+		thread_wake_all(&flusher_left);
 	}
 	return result;
 }
@@ -171,9 +179,22 @@ static int sync_file(struct vm_object *object)
 	return sync_range(object, 0, VM_FILE_END);
 }
 
-int vm_file_sync_all(void)
+static int sync_if_new(struct vm_object *object)
 {
-	return flush_files(sync_file);
+	bool is_new = object->file->has_new_blocks;
+
+	object->file->has_new_blocks = false;
+	return is_new ? sync_file(object) : 0;
+}
+
+int vm_file_sync_all(bool only_new)
+{
+	return flush_files(only_new ? sync_if_new : sync_file, false);
+}
+
+static int commit(struct vm_object *object)
+{
+	return object->file->pager->commit();
 }
 
 static int update_file(struct vm_object *object)
@@ -183,6 +204,8 @@ static int update_file(struct vm_object *object)
 	if (now - object->file->dirtied_at >= tunables.update_seconds * NS_PER_SECOND) {
 		vm_file_finish_rewrite(object);
 		object->file->dirtied_at = now;
+		if (object->file->metadata)
+			return commit(object);
 
 		size_t written = write_range(object, 0, VM_FILE_END, false);
 
@@ -197,8 +220,8 @@ void vm_update_thread(void *unused)
 	for (;;) {
 		thread_sleep(NULL, "the next second", SLEEP_UNINTERRUPTIBLE,
 			     clock_now() + NS_PER_SECOND);
-		if (tunables.update_seconds)
-			flush_files(update_file);
+		for (int metadata = 0; tunables.update_seconds && metadata <= 1; metadata++)
+			flush_files(update_file, metadata);
 	}
 }
 
@@ -229,12 +252,15 @@ int vm_writeback_throttle(uint64_t *counter)
 
 	*counter += too_dirty();
 	while (too_dirty() && !current_thread->killed) {
-		if (flush_files(relieve_file) || !too_dirty())
+		if (flush_files(relieve_file, false) || flush_files(relieve_file, true) ||
+		    !too_dirty())
 			fruitless = 0;
 		else if (vm_running_writes)
 			vm_io_wait_for_write();
 		else if (++fruitless == FRUITLESS_ROUNDS)
 			return -EIO;
+		else /* what is left may be pinned metadata */
+			flush_files(commit, true);
 	}
 	return 0;
 }

@@ -154,7 +154,7 @@ static bool exercise(int operations)
 		inode_release(root);
 		ext2_unmount();
 	}
-	ASSERT(live_allocations == 0);
+	ASSERT(live_allocations == 0 && !ext2.freed_blocks.count && !ext2.freed_inodes.count);
 	return mounted;
 }
 
@@ -205,12 +205,19 @@ static const char *revision_0(void)
 	return "-b 1024 -r 0";
 }
 
+/* Not counted as live, since lib/radix.c keeps a few nodes in stock. */
+static void *radix_alloc(size_t size)
+{
+	return calloc(1, size);
+}
+
 int main(int argc, char **argv)
 {
 	const char *const formats[] = {"-b 1024 -g 1024", "-b 2048 -I 128", "-b 4096",
 				       revision_0()};
 	unsigned rounds = DEFAULT_ROUNDS, refused = 0, noticed = 0;
 
+	radix_use_heap(radix_alloc, free);
 	ASSERT(argc == 1 || sscanf(argv[1], "%u", &rounds) == 1); /* NOLINT(cert-err34-c) */
 	for (size_t i = 0; i < ARRAY_SIZE(formats); i++) {
 		state = i;

@@ -80,7 +80,8 @@ int user_write(vaddr_t to, const void *from, size_t size) { abort(); }
 int disk_flush(struct disk *disk) { return 0; }
 bool vm_file_is_dirty(const struct vm_object *object) { return false; }
 int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end) { return 0; }
-int vm_file_sync_all(void) { return 0; }
+int vm_file_sync_all(bool only_new) { return 0; }
+void vm_file_hold(struct vm_page *page) { page->pin_count++; }
 int vm_file_resize(struct vm_object *object, uint64_t size) { object->size = size; return 0; }
 /* clang-format on */
 
@@ -218,9 +219,13 @@ static long transfer_page(struct vm_object *object, uint64_t position, uint8_t *
 	length = MIN(length, PAGE_SIZE - offset);
 	if (!writing)
 		length = MIN(length, object->size - MIN(position, object->size));
-	int error = object->file->pager->map(object, position / PAGE_SIZE,
-					     writing ? offset + length : 0, blocks);
+	const struct vm_file_pager *pager = object->file->pager;
 
+	ASSERT(!writing || pager->begin_allocation() == 0);
+	int error = pager->map(object, position / PAGE_SIZE, writing ? offset + length : 0, blocks);
+
+	if (writing)
+		pager->end_allocation();
 	for (size_t done = 0, part; !error && done < length; done += part, offset += part) {
 		uint64_t block = blocks[offset / size];
 

@@ -134,11 +134,8 @@ uint32_t ext2_find_zone(uint32_t goal)
 	return zone;
 }
 
-void ext2_free_block(uint32_t block, bool metadata)
+void ext2_free_block(uint32_t block)
 {
-	/* Or a late write of the page would land on the block's next owner. */
-	if (metadata)
-		vm_file_forget(ext2.metadata, block);
 	if (mark_block(block, false))
 		ext2_damage("a block cannot be freed", block);
 	ext2.small_cursor = MIN(ext2.small_cursor, block);
@@ -206,7 +203,7 @@ static int fill_pool(void)
 void ext2_drain_pool(void)
 {
 	while (ext2.pool_blocks)
-		ext2_free_block(ext2.pool_start + --ext2.pool_blocks, false);
+		ext2_free_block(ext2.pool_start + --ext2.pool_blocks);
 }
 
 int ext2_allocate_metadata(uint32_t *block, struct vm_page **page)
@@ -223,15 +220,14 @@ int ext2_allocate_metadata(uint32_t *block, struct vm_page **page)
 	return 0;
 }
 
-static void count_inode(uint32_t group, bool directory, int change)
+static void count_inode(uint32_t group, int change)
 {
 	ext2_group(group)->free_inodes -= change;
-	ext2_group(group)->directories += directory ? change : 0;
 	ext2.super.free_inodes -= change;
 	ext2_group_dirty(group);
 }
 
-int ext2_allocate_inode(bool directory, uint32_t *number)
+int ext2_allocate_inode(uint32_t *number)
 {
 	uint32_t per_group = ext2.super.inodes_per_group;
 
@@ -251,7 +247,7 @@ int ext2_allocate_inode(bool directory, uint32_t *number)
 
 		if (bit < per_group) {
 			flip_bit(page, bit);
-			count_inode(group, directory, 1);
+			count_inode(group, 1);
 		}
 		vm_file_put(page);
 		if (bit < per_group) {
@@ -262,7 +258,7 @@ int ext2_allocate_inode(bool directory, uint32_t *number)
 	return -ENOSPC;
 }
 
-void ext2_free_inode(uint32_t number, bool directory)
+void ext2_free_inode(uint32_t number)
 {
 	uint32_t group = (number - 1) / ext2.super.inodes_per_group;
 	uint32_t bit = (number - 1) % ext2.super.inodes_per_group;
@@ -274,7 +270,7 @@ void ext2_free_inode(uint32_t number, bool directory)
 	}
 	if (bit_is_set(vm_file_data(page), bit)) {
 		flip_bit(page, bit);
-		count_inode(group, directory, -1);
+		count_inode(group, -1);
 		ext2.inodes_taken = MIN(ext2.inodes_taken, number - 1);
 	} else {
 		ext2_damage("an inode in use is marked free", number);

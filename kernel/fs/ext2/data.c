@@ -30,12 +30,15 @@ static void end_writing(struct ext2_inode *inode)
 /* Set the size, and let go of whatever lies past it. */
 static int resize(struct ext2_inode *inode, uint64_t size)
 {
+	mutex_lock(&ext2.commit_lock);
 	int error = vm_file_resize(inode->inode.object, size);
 
-	if (error)
-		return error;
-	ext2_set_size(inode, size);
-	return ext2_free_blocks_after(inode, size);
+	if (!error) {
+		ext2_set_size(inode, size);
+		error = ext2_free_blocks_after(inode, size);
+	}
+	ext2_end_step();
+	return error;
 }
 
 static int write_file(struct file *file, struct io *io)
@@ -118,13 +121,12 @@ static int allocate_file(struct inode *generic, uint64_t start, uint64_t end)
 	return error;
 }
 
-/* Data goes first, so that no block is named on the disk before it holds what it should.
- * All changed metadata follows: that covers every directory on the way to the file. */
+/* A commit writes all changed metadata: that covers every directory on the way to the file. */
 int ext2_sync(struct inode *inode, pgoff_t first, pgoff_t end)
 {
 	int error = inode->object ? vm_file_sync(inode->object, first, end) : 0;
 
-	return ext2_sync_metadata() ? -EIO : error;
+	return ext2_commit() ? -EIO : error;
 }
 
 const struct inode_operations ext2_file_operations = {

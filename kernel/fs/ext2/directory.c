@@ -204,7 +204,9 @@ static int scan_grow(struct scan *scan)
 	int error = ext2_get_block(directory, scan->block, true, &page);
 
 	if (error) {
+		mutex_lock(&ext2.commit_lock);
 		ext2_free_blocks_after(directory, size); /* an indirect block, perhaps */
+		ext2_end_step();
 		return error;
 	}
 	scan->page = page;

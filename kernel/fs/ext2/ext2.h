@@ -4,9 +4,10 @@
  * lies. Everything else is a page of one `metadata` object, whose page N holds block N, and
  * is changed in place. Nothing read from the disk is trusted.
  *
- * Locks, in the order they are taken: an inode's write_lock; names_lock; an inode's map_lock;
- * allocation_lock. A page fault takes the last two, so user memory is touched under the first
- * only. Unless they say otherwise, functions may sleep and return 0 or a negative errno. */
+ * Locks, in the order they are taken: an inode's write_lock; names_lock; commit_lock; an inode's
+ * map_lock; allocation_lock. A page fault takes the last three, so user memory is touched under
+ * the first only. Unless they say otherwise, functions may sleep and return 0 or a negative errno.
+ */
 #ifndef KERNEL_FS_EXT2_EXT2_H
 #define KERNEL_FS_EXT2_EXT2_H
 
@@ -20,6 +21,12 @@
 /* Large files are laid out in zones of this many blocks; see place.c. */
 #define EXT2_ZONE_BLOCKS 256U
 
+/* Blocks or inodes that nothing uses, but that the disk may not yet know to be unused. */
+struct ext2_limbo {
+	struct radix bits;
+	uint32_t count;
+};
+
 struct ext2 {
 	_Alignas(EXT2_MIN_BLOCK_SIZE) struct ext2_super super; /* its free counts are kept true */
 	struct disk *disk;
@@ -31,12 +38,13 @@ struct ext2 {
 	uint64_t max_file_size;
 	bool changed; /* since the mount, so the disk is marked as in use */
 	bool damaged;
-	struct mutex super_lock, names_lock, allocation_lock;
+	struct mutex super_lock, names_lock, commit_lock, allocation_lock;
 
 	uint32_t small_cursor, zone_cursor; /* where searches for free blocks begin */
 	uint32_t inodes_taken;              /* no inode up to this number is free */
 	bool out_of_zones;
 	uint32_t pool_start, pool_blocks; /* zeroed on disk, and waiting to become metadata */
+	struct ext2_limbo freed_blocks, freed_inodes;
 };
 
 extern struct ext2 ext2;
@@ -69,8 +77,6 @@ int ext2_mount(struct disk *disk, struct inode **root);
 int ext2_unmount(void);
 /* Call before any change: the first one marks the disk as not shut down. */
 int ext2_begin_change(void);
-/* Write all changed metadata, and empty the disk's cache. */
-int ext2_sync_metadata(void);
 /* None of the rest sleeps. */
 void ext2_statfs(struct statfs *statfs);
 void ext2_report_damage(const char *what, uint64_t value);
@@ -86,6 +92,23 @@ static inline int ext2_damage(const char *what, uint64_t value)
 	return -EIO;
 }
 
+/* commit.c */
+
+/* Write the data of new blocks, then all changed metadata, and empty the disk's cache. */
+int ext2_commit(void);
+/* Write everything. */
+int ext2_sync_all(void);
+/* Commit if much waits for that. Call before taking an inode or a block without commit_lock. */
+void ext2_commit_if_due(void);
+/* Unlock commit_lock, and then the same. */
+void ext2_end_step(void);
+/* The rest are for the holder of commit_lock. */
+/* Keep a page off the disk until the next commit: it is about to name new data blocks. */
+void ext2_hold_back(struct vm_page *page);
+/* Free these after the next commit. For a block, the caller also holds allocation_lock. */
+void ext2_free_block_later(uint32_t block, bool metadata);
+void ext2_free_inode_later(uint32_t number);
+
 /* allocate.c. The caller holds allocation_lock for blocks, and needs no lock for inodes. */
 
 /* The first free block from `goal` on, wrapping round. */
@@ -96,10 +119,10 @@ int ext2_claim_block(int64_t block);
 int ext2_allocate_metadata(uint32_t *block, struct vm_page **page);
 /* The start of the first wholly free zone from `goal` on, wrapping round, or 0. */
 uint32_t ext2_find_zone(uint32_t goal);
-void ext2_free_block(uint32_t block, bool metadata);
+void ext2_free_block(uint32_t block);
 void ext2_drain_pool(void);
-int ext2_allocate_inode(bool directory, uint32_t *number);
-void ext2_free_inode(uint32_t number, bool directory);
+int ext2_allocate_inode(uint32_t *number);
+void ext2_free_inode(uint32_t number);
 
 /* place.c */
 
@@ -114,7 +137,7 @@ int ext2_map_page(struct vm_object *object, pgoff_t offset, size_t allocate,
 		  uint32_t blocks[VM_PAGE_BLOCKS]);
 /* Hold a block of a directory or symbolic link; with `create`, a new one of zeros. */
 int ext2_get_block(struct ext2_inode *inode, uint64_t logical, bool create, struct vm_page **page);
-/* Free the blocks that lie wholly past the first `size` bytes. */
+/* Free the blocks that lie wholly past the first `size` bytes. The caller holds commit_lock. */
 int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size);
 
 /* inode.c */

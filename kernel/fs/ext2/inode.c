@@ -52,6 +52,14 @@ static bool is_sound(const struct ext2_disk_inode *disk)
 	}
 }
 
+static void count_directory(const struct inode *inode, int change)
+{
+	uint32_t group = (inode->number - 1) / ext2.super.inodes_per_group;
+
+	ext2_group(group)->directories += S_ISDIR(inode->mode) ? change : 0;
+	ext2_group_dirty(group);
+}
+
 static void format_inode(struct ext2_disk_inode *disk, uint32_t mode)
 {
 	memset(disk, 0, ext2.inode_size);
@@ -127,8 +135,10 @@ int ext2_inode_get(uint32_t number, const struct inode_template *template,
 		enter(inode, number, disk->mode);
 	}
 	use(inode, page, disk);
-	if (template)
+	if (template) {
 		ext2_touch(inode, ATTRIBUTE_ACCESSED | ATTRIBUTE_MODIFIED);
+		count_directory(&inode->inode, 1);
+	}
 	*found = &inode->inode;
 	return 0;
 }
@@ -166,7 +176,7 @@ static void release_attribute_block(uint32_t block)
 	vm_file_put(page);
 	if (last) {
 		mutex_lock(&ext2.allocation_lock);
-		ext2_free_block(block, true);
+		ext2_free_block_later(block, true);
 		mutex_unlock(&ext2.allocation_lock);
 	}
 }
@@ -174,13 +184,17 @@ static void release_attribute_block(uint32_t block)
 /* Give back to the disk an inode that has neither names nor users. */
 static void erase(struct ext2_inode *inode)
 {
+	mutex_lock(&ext2.commit_lock);
+	detach(inode);
 	if (ext2_has_blocks(inode))
 		ext2_free_blocks_after(inode, 0);
 	if (inode->disk->attribute_block)
 		release_attribute_block(inode->disk->attribute_block);
 	memset(inode->disk, 0, ext2.inode_size);
 	vm_file_dirty(inode->page);
-	ext2_free_inode(inode->inode.number, S_ISDIR(inode->inode.mode));
+	count_directory(&inode->inode, -1);
+	ext2_free_inode_later(inode->inode.number);
+	ext2_end_step();
 }
 
 /* The inode is neither referenced nor mapped any more. */
@@ -188,10 +202,10 @@ static void retire(struct ext2_inode *inode)
 {
 	bool keep = inode->disk->links && inode->inode.object;
 
-	if (!keep)
-		detach(inode);
 	if (inode->disk->links == 0)
 		erase(inode);
+	else if (!keep)
+		detach(inode);
 	vm_file_put(inode->page);
 	inode->page = NULL;
 	inode->disk = NULL;
@@ -226,17 +240,19 @@ static void object_modified(struct vm_object *object)
 }
 
 /* A mapping's first write to a page may ask for blocks before it calls modified(). */
-static int object_map(struct vm_object *object, pgoff_t offset, size_t allocate,
-		      uint32_t blocks[VM_PAGE_BLOCKS])
+static int begin_allocation(void)
 {
-	int refused = allocate ? ext2_begin_change() : 0;
-	int error = ext2_map_page(object, offset, refused ? 0 : allocate, blocks);
+	int error = ext2_begin_change();
 
-	return refused ? refused : error;
+	if (!error)
+		mutex_lock(&ext2.commit_lock);
+	return error;
 }
 
 static const struct vm_file_pager file_pager = {
-	.map = object_map,
+	.map = ext2_map_page,
+	.begin_allocation = begin_allocation,
+	.end_allocation = ext2_end_step,
 	.modified = object_modified,
 	.unreferenced = object_unreferenced,
 };

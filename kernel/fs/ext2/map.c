@@ -97,6 +97,7 @@ static int fill_holes(struct ext2_inode *inode, struct table *table, uint64_t lo
 	bool added[VM_PAGE_BLOCKS] = {false};
 	int error = 0;
 
+	ext2_hold_back(table->page);
 	mutex_lock(&ext2.allocation_lock);
 	for (size_t i = 0; i < count && !error; i++) {
 		uint32_t block;
@@ -118,7 +119,7 @@ static int fill_holes(struct ext2_inode *inode, struct table *table, uint64_t lo
 		slots[i] = 0;
 		vm_file_dirty(table->page);
 		count_blocks(inode, -1);
-		ext2_free_block(block, false);
+		ext2_free_block(block);
 	}
 	mutex_unlock(&ext2.allocation_lock);
 	return error;
@@ -182,7 +183,6 @@ int ext2_get_block(struct ext2_inode *inode, uint64_t logical, bool create, stru
 
 struct pruning {
 	struct ext2_inode *inode;
-	bool freed_indirect;
 	int error;
 };
 
@@ -216,8 +216,7 @@ static void prune(struct pruning *pruning, struct vm_page *holder, uint32_t *slo
 	}
 	if (keep == 0) {
 		count_blocks(pruning->inode, -1);
-		ext2_free_block(block, span > 1 || !S_ISREG(pruning->inode->inode.mode));
-		pruning->freed_indirect |= span > 1;
+		ext2_free_block_later(block, span > 1 || !S_ISREG(pruning->inode->inode.mode));
 	}
 }
 
@@ -234,10 +233,6 @@ int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size)
 		prune(&pruning, inode->page, &inode->disk->blocks[i], span, keep);
 		keep -= MIN(keep, span);
 	}
-	/* The disk must stop naming an indirect block before anybody can fill it with data,
-	 * or a power cut would cost the rest of this file. */
-	if (pruning.freed_indirect && size > 0 && ext2_sync_metadata())
-		pruning.error = -EIO;
 	mutex_unlock(&ext2.allocation_lock);
 	mutex_unlock(&inode->map_lock);
 	return pruning.error;

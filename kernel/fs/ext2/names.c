@@ -66,6 +66,7 @@ static int begin_naming(struct inode *directory, const char *name, const struct 
 	int error = ext2_begin_change();
 
 	mutex_lock(&ext2.names_lock);
+	ext2_commit_if_due();
 	return error ? error : check_name(directory, name, inode);
 }
 
@@ -131,14 +132,14 @@ static int create_locked(struct inode *directory, const char *name,
 
 	if (subdirectory && links_of(directory) >= EXT2_LINK_MAX)
 		return -EMLINK;
-	int error = ext2_allocate_inode(subdirectory, &number);
+	int error = ext2_allocate_inode(&number);
 
 	if (error)
 		return error;
 	error = ext2_inode_get(number, template, spare, created);
 	if (error) {
 		if (!ext2.damaged) /* else the number may be somebody's: do not offer it again */
-			ext2_free_inode(number, subdirectory);
+			ext2_free_inode(number);
 		return error;
 	}
 	error = fill_inode(*created, directory, template);

@@ -233,7 +233,7 @@ static int map_metadata(struct vm_object *object, pgoff_t offset, size_t allocat
 	return 0;
 }
 
-static const struct vm_file_pager metadata_pager = {.map = map_metadata};
+static const struct vm_file_pager metadata_pager = {.map = map_metadata, .commit = ext2_commit};
 
 static void close_metadata(void)
 {
@@ -287,6 +287,7 @@ int ext2_mount(struct disk *disk, struct inode **root)
 	ext2.disk = disk;
 	mutex_init(&ext2.super_lock);
 	mutex_init(&ext2.names_lock);
+	mutex_init(&ext2.commit_lock);
 	mutex_init(&ext2.allocation_lock);
 	int error = read_super();
 
@@ -336,22 +337,15 @@ int ext2_begin_change(void)
 	return error ? -EIO : 0;
 }
 
-int ext2_sync_metadata(void)
-{
-	if (!ext2.changed)
-		return 0;
-	int error = vm_file_sync(ext2.metadata, 0, VM_FILE_END);
-
-	return disk_flush(ext2.disk) ? -EIO : error;
-}
-
 int ext2_unmount(void)
 {
-	int error = vm_file_sync_all();
+	int error = vm_file_sync_all(false);
 
 	ext2_inode_evict_all();
+	mutex_lock(&ext2.allocation_lock);
 	ext2_drain_pool();
-	if (ext2_sync_metadata())
+	mutex_unlock(&ext2.allocation_lock);
+	if (ext2_sync_all())
 		error = -EIO;
 	if (ext2.changed &&
 	    write_state(ext2.super.state | (error || ext2.damaged ? EXT2_ERROR_FS : 0)))
@@ -365,8 +359,9 @@ void ext2_statfs(struct statfs *statfs)
 	statfs->type = EXT2_MAGIC;
 	statfs->block_size = statfs->fragment_size = ext2.block_size;
 	statfs->blocks = ext2.super.blocks;
-	statfs->free_blocks = statfs->available_blocks = ext2.super.free_blocks + ext2.pool_blocks;
+	statfs->free_blocks = statfs->available_blocks =
+		ext2.super.free_blocks + ext2.pool_blocks + ext2.freed_blocks.count;
 	statfs->inodes = ext2.super.inodes;
-	statfs->free_inodes = ext2.super.free_inodes;
+	statfs->free_inodes = ext2.super.free_inodes + ext2.freed_inodes.count;
 	statfs->flags |= ST_NOATIME;
 }
