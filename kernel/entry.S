@@ -7,6 +7,7 @@
 /* struct trap_frame */
 #define FRAME_VECTOR (15 * 8)
 #define FRAME_RIP (17 * 8)
+#define FRAME_CS (18 * 8)
 #define FRAME_RSP (20 * 8)
 
 #define TSS_RSP0 4
@@ -50,12 +51,30 @@ trap_vectors:
 	push $0
 	.endif
 	push $vector
+	.if vector == TRAP_DEBUG
+	jmp debug_entry
+	.else
 	jmp trap_entry
+	.endif
 	.pushsection .rodata
 	.quad 1b
 	.popsection
 	.set vector, vector + 1
 	.endr
+
+/* A program that single-steps can have its trap arrive after `syscall`, in the kernel and still
+ * on the program's stack. So debug traps come on the emergency stack. One in the kernel is
+ * dropped. One in a program moves to the thread's own stack, since signal delivery may sleep. */
+debug_entry:
+	cmpw $USER_CS, FRAME_CS - FRAME_VECTOR(%rsp)
+	jne .Lreturn
+	push %rax
+	mov %rsp, %rax
+	mov cpu_task_state + TSS_RSP0(%rip), %rsp
+	.irp word, 7, 6, 5, 4, 3, 2, 1 /* from ss down to the vector */
+	push \word * 8(%rax)
+	.endr
+	mov (%rax), %rax
 
 FUNCTION trap_entry
 	.cfi_signal_frame
@@ -67,6 +86,7 @@ FUNCTION trap_entry
 	.globl trap_exit
 trap_exit:
 	POP_REGISTERS
+.Lreturn:
 	add $FRAME_RIP - FRAME_VECTOR, %rsp
 	iretq
 END trap_entry

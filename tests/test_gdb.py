@@ -133,6 +133,15 @@ def test_a_kernel_bug_is_a_panic_with_a_backtrace(place, damage, words):
     assert words in "".join(answers) and place.lstrip("*") + "+0x" in "".join(answers)
 
 
+def test_a_debug_trap_on_the_programs_stack_is_survived():
+    """Some CPUs deliver one just after `syscall`. QEMU does not, so gdb sets the trap flag."""
+    answers = session("vm start; tbreak *syscall_entry; continue; set $eflags |= 0x100; "
+                      "tbreak *debug_entry; continue; print *(void **)($rsp + 16); continue; echo",
+                      "busybox", "echo", "survived")
+    assert "<syscall_entry+" in answers[6]
+    assert "survived\n" in "".join(answers) and "panic" not in "".join(answers)
+
+
 def test_two_terminals():
     with subprocess.Popen([TIDEMARK, "debug", "--two-terminals", "-t", str(TIMEOUT), "busybox",
                            "echo", "hello"], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,

@@ -17,10 +17,6 @@
 #define CPUID_SMEP (1U << 7)
 #define CPUID_SMAP (1U << 20)
 
-#define ACPI_CONTROL_QEMU 0x604
-#define ACPI_CONTROL_BOCHS 0xb004
-#define ACPI_SLEEP_ENABLE 0x2000
-
 struct task_state {
 	uint32_t reserved0;
 	uint64_t rsp[3]; /* entry.S reads rsp[0] for system calls */
@@ -58,7 +54,7 @@ static uint64_t gdt[TSS_SELECTOR / 8 + 2] = {
 static struct gate idt[TRAP_VECTORS];
 
 /* For traps that cannot trust the stack they arrive on, such as the double fault that
- * follows a stack overflow. All of them panic, so one stack serves. */
+ * follows a stack overflow. All of them panic or leave it at once, so one stack serves. */
 static _Alignas(16) char emergency_stack[PAGE_SIZE];
 
 static void load_segments(void)
@@ -84,7 +80,7 @@ static void load_gates(const vaddr_t *trap_stubs)
 			.offset_middle = (uint16_t)(trap_stubs[vector] >> 16),
 			.offset_high = trap_stubs[vector] >> 32,
 			.selector = KERNEL_CS,
-			.ist = trap_is_fatal(vector),
+			.ist = trap_is_fatal(vector) || vector == TRAP_DEBUG,
 			.type = GATE_INTERRUPT | (vector == TRAP_BREAKPOINT ? GATE_USER : 0),
 		};
 	__asm__ volatile("lidt %0" : : "m"(pointer) : "memory");
@@ -134,7 +130,7 @@ const char *trap_name(uint64_t vector)
 {
 	static const char *const names[] = {
 		[0] = "divide error",
-		[1] = "debug trap",
+		[TRAP_DEBUG] = "debug trap",
 		[TRAP_NMI] = "non-maskable interrupt",
 		[TRAP_BREAKPOINT] = "breakpoint",
 		[6] = "invalid instruction",

@@ -31,9 +31,14 @@
 #define RFLAGS_NT 0x04000
 #define RFLAGS_RF 0x10000
 #define RFLAGS_AC 0x40000
+#define RFLAGS_ID 0x200000
 
 #define KERNEL_CS 0x10
 #define KERNEL_SS 0x18
+
+#define ACPI_CONTROL_QEMU 0x604
+#define ACPI_CONTROL_BOCHS 0xb004
+#define ACPI_SLEEP_ENABLE 0x2000
 
 #ifndef __ASSEMBLER__
 #include "lib/types.h"

@@ -5,6 +5,7 @@
 #define USER_CS 0x33 /* Linux's values, which programs can see */
 #define USER_SS 0x2b
 
+#define TRAP_DEBUG 1
 #define TRAP_NMI 2
 #define TRAP_BREAKPOINT 3
 #define TRAP_DOUBLE_FAULT 8

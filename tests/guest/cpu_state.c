@@ -108,6 +108,22 @@ TEST(single_stepping_over_a_system_call)
 	CHECK_GE(steps, 3);
 }
 
+/* Loading ss holds the trap back for one instruction, by when the CPU is in the kernel. */
+TEST(single_stepping_into_a_system_call_by_way_of_ss)
+{
+	long result = SYS_getpid;
+
+	signal(SIGTRAP, count_step);
+	__asm__ volatile("sub $128, %%rsp; pushf; pushf; orq %[trap], (%%rsp); popf\n"
+			 "mov %%ss, %%edx; mov %%edx, %%ss; syscall; nop; nop\n"
+			 "popf; add $128, %%rsp"
+			 : "+a"(result)
+			 : [trap] "i"(RFLAGS_TF)
+			 : "rcx", "rdx", "r11", "memory");
+	CHECK_EQ(result, getpid());
+	CHECK_GE(steps, 3);
+}
+
 static void return_nowhere(int signal, siginfo_t *info, void *context)
 {
 	CHECK_EQ(info->si_signo, signal);
