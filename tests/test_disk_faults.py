@@ -168,6 +168,15 @@ def test_damaged_swap_headers_are_refused(machine, tmp_path, headers):
     assert len(re.findall(r"(?im)^.*swap.*header|^.*header.*swap", result.output)) == 2
 
 
+def test_a_root_with_a_stale_swap_signature_draws_no_advice_to_wipe_it(machine):
+    prepared = machine("busybox", "echo", "booted")
+    with prepared.disk("root").path.open("r+b") as root:
+        root.seek(PAGE - len(b"SWAPSPACE2"))
+        root.write(b"SWAPSPACE2")
+    output = run(prepared).output
+    assert "hda is left alone" in output and "booted" in output and "mkswap" not in output
+
+
 def test_the_header_and_the_listed_bad_pages_are_left_alone(machine, tmp_path):
     bad = [1, 17, 255]
     content = swap_header(bad_count=len(bad), bad=bad).ljust(2 * MIB, b"\x55")

@@ -140,7 +140,7 @@ static struct swap_header *read_header(struct disk *disk)
 
 		if (!problem)
 			return header;
-		kprintf("swap: %s is not used, as its header is damaged: %s. Run mkswap on it\n",
+		kprintf("swap: %s is left alone, as its header is stale or damaged: %s\n",
 			disk->name, problem);
 	}
 	kfree(header);
@@ -199,6 +199,8 @@ void vm_swap_init(void)
 			      most * PAGE_SIZE / MIB, vm_swap_disks[i].disk->name);
 		largest = MAX(largest, ROUND_UP(vm_swap_disks[i].pages, STRIPE_PAGES));
 	}
+	if (!count)
+		kinfo("swap: none, as no ATA disk was made for it\n");
 	/* A stripe as long as a disk fills the disks one after another. */
 	stripe_pages = tunables.swap_interleave ? STRIPE_PAGES : largest;
 	if (make_bitmap(largest * count))

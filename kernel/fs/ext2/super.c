@@ -116,13 +116,14 @@ static int check_features(void)
 		}
 	}
 	if (error)
-		kprintf("; make the disk with mke2fs -t ext2\n");
+		kprintf("; only plain ext2 can be the root\n");
 	return error;
 }
 
 static int unsupported(const char *what, uint64_t value)
 {
-	kprintf("%s: unsupported ext2 %s (%lu); make the disk with mke2fs -t ext2 -b 4096\n",
+	kprintf("%s: unsupported ext2 %s (%lu); a root needs the default layout, with blocks of 1 "
+		"to 4 KiB\n",
 		ext2.disk->name, what, value);
 	return -EINVAL;
 }
