@@ -16,9 +16,17 @@
 #define PML4_SLOT(address) (((address) >> 39 & 511) * 8)
 #define PDPT_SLOT(address) (((address) >> 30 & 511) * 8)
 
+#define CPUID_EXTENDED_LIMIT 0x80000000
 #define CPUID_EXTENDED_FEATURES 0x80000001
 #define CPUID_NEEDED (1 << 29 | 1 << 20) /* long mode and no-execute */
 #define COM1 0x3f8
+#define COM1_DLM 0x3f9
+#define COM1_LCR 0x3fb
+#define COM1_LSR 0x3fd
+#define LCR_8N1 0x03
+#define LCR_DLAB 0x80
+#define DIVISOR_115200_BAUD 1
+#define LSR_THR_EMPTY 0x20
 #define VGA_TEXT 0xb8000
 #define VGA_GREY 0x07
 
@@ -37,6 +45,17 @@ boot_entry:
 	cld
 	mov %ebx, %edi /* kernel_main's argument */
 
+	/* A CPU has `cpuid` if it lets us set EFLAGS.ID. Past its last leaf, it answers nonsense. */
+	mov $PHYSICAL(boot_stack_top), %esp
+	push $RFLAGS_ID
+	popf
+	pushf
+	testl $RFLAGS_ID, (%esp)
+	jz .Lwrong_cpu
+	mov $CPUID_EXTENDED_LIMIT, %eax
+	cpuid
+	cmp $CPUID_EXTENDED_FEATURES, %eax
+	jb .Lwrong_cpu
 	mov $CPUID_EXTENDED_FEATURES, %eax
 	cpuid
 	and $CPUID_NEEDED, %edx
@@ -74,16 +93,33 @@ boot_entry:
 	lgdt PHYSICAL(boot_gdt_pointer)
 	ljmp $KERNEL_CS, $PHYSICAL(.Llong_mode)
 
+.macro PORT_WRITE port, value, register
+	mov $\port, %dx
+	mov $\value, \register
+	out \register, %dx
+.endm
+
+/* boot_stop(), for a CPU that cannot run our C. */
 .Lwrong_cpu:
+	PORT_WRITE COM1_LCR, LCR_DLAB, %al
+	PORT_WRITE COM1, DIVISOR_115200_BAUD, %al
+	PORT_WRITE COM1_DLM, 0, %al
+	PORT_WRITE COM1_LCR, LCR_8N1, %al
 	mov $PHYSICAL(wrong_cpu_message), %esi
 	mov $VGA_TEXT, %edi
-	mov $COM1, %dx
 	mov $VGA_GREY, %ah
-1:	lodsb
+1:	mov $COM1_LSR, %dx
+	inb %dx, %al
+	test $LSR_THR_EMPTY, %al
+	jz 1b
+	mov $COM1, %dx
+	lodsb
 	outb %al, %dx
 	stosw
 	cmpb $0, (%esi)
 	jne 1b
+	PORT_WRITE ACPI_CONTROL_QEMU, ACPI_SLEEP_ENABLE, %ax
+	PORT_WRITE ACPI_CONTROL_BOCHS, ACPI_SLEEP_ENABLE, %ax
 2:	hlt
 	jmp 2b
 

@@ -32,7 +32,7 @@ static void add_ram(struct boot_info *boot, paddr_t start, paddr_t end)
 	end = ROUND_DOWN(end, PAGE_SIZE);
 	if (start >= end || boot->ram_count == BOOT_RAM_RANGES)
 		return;
-	boot->ram[boot->ram_count++] = (struct vm_ram){start, end};
+	boot->ram[boot->ram_count++] = (struct vm_ram){.start = start, .end = end};
 	boot->ram_top = MAX(boot->ram_top, end);
 }
 
@@ -60,7 +60,11 @@ void multiboot_read(paddr_t address, struct boot_info *boot)
 	if (info->flags & HAS_MODS && info->mods_count) {
 		const struct multiboot_module *module = phys_to_virt(info->mods_addr);
 
-		boot->module = (struct vm_ram){module->mod_start, module->mod_end};
+		boot->module = (struct vm_ram){.start = module->mod_start, .end = module->mod_end};
+		if (module->string && !strcmp(phys_to_virt(module->string), "spare")) {
+			boot->module.on_loan = true;
+			boot->ram[boot->ram_count++] = boot->module;
+		}
 	}
 	read_memory_map(info, boot);
 
@@ -78,7 +82,7 @@ void multiboot_read(paddr_t address, struct boot_info *boot)
 paddr_t boot_reserve(struct boot_info *boot, size_t size)
 {
 	for (struct vm_ram *ram = boot->ram; ram < boot->ram + boot->ram_count; ram++) {
-		if (ram->end > 4 * GIB ||
+		if (ram->on_loan || ram->end > 4 * GIB ||
 		    ram->end < MAX(ram->start, virt_to_phys(kernel_end)) + size)
 			continue;
 		ram->end -= size;

@@ -11,7 +11,9 @@ struct boot_info {
 	struct vm_ram ram[BOOT_RAM_RANGES];
 	size_t ram_count;
 	paddr_t ram_top;
-	struct vm_ram module;   /* a root file system, if one was loaded; not part of `ram` */
+	/* A root file system, if one was loaded. A spare, for when no disk can be the root, is
+	 * on loan from `ram`. Any other is no part of it. */
+	struct vm_ram module;
 	bool line_names_kernel; /* the command line starts with the kernel's file name */
 	char line[BOOT_LINE_SIZE];
 };

@@ -9,7 +9,10 @@
 #define PRIMARY_PORTS 0x1f0
 #define SECONDARY_PORTS 0x170
 
+#define PCI_CLASS_STORAGE 0x01
 #define PCI_CLASS_IDE 0x0101
+#define PCI_CLASS_SATA 0x0106
+#define PCI_CLASS_NVME 0x0108
 #define PCI_IDE_NATIVE 0x0500 /* its channels are not at the legacy ports */
 #define PCI_IDE_BUS_MASTER 0x8000
 #define BUS_MASTER_PORTS 8 /* for each channel */
@@ -49,6 +52,27 @@ static uint16_t find_bus_master(void)
 	return bar & PCI_BAR_IO_MASK;
 }
 
+/* Whoever has put a disk behind one of these would otherwise wonder where their swap went. */
+static void report_other_controllers(void)
+{
+	int ours = pci_find(PCI_CLASS_IDE);
+
+	for (int function = pci_next(-1); function >= 0; function = pci_next(function)) {
+		uint16_t class = pci_class(function);
+
+		if (class >> 8 != PCI_CLASS_STORAGE ||
+		    (function == ours && !(pci_read(function, PCI_CLASS) & PCI_IDE_NATIVE)))
+			continue;
+		kprintf("warning: disks on the %s controller at PCI %02x:%02x.%x cannot be root or "
+			"swap; only legacy IDE is driven (in QEMU: -M pc, if=ide)\n",
+			class == PCI_CLASS_SATA   ? "AHCI"
+			: class == PCI_CLASS_NVME ? "NVMe"
+			: class == PCI_CLASS_IDE  ? "IDE"
+						  : "virtio, SCSI or RAID",
+			function >> 8, function >> 3 & 31, function & 7);
+	}
+}
+
 /* False for an empty position, and for a CD drive, which refuses the command. */
 static bool identify(struct ata_channel *channel, unsigned unit, uint16_t *words)
 {
@@ -80,8 +104,6 @@ static void probe_drive(struct ata_channel *channel, unsigned unit)
 
 	if (!identify(channel, unit, words))
 		return;
-	if (disk_count == DISK_MAX)
-		boot_stop("too many disks: the limit is %d, and the RAM disk is one", DISK_MAX);
 	drive->channel = channel;
 	drive->unit = unit;
 	drive->lba48 = words[ID_COMMAND_SETS] & ID_HAS_LBA48;
@@ -93,7 +115,7 @@ static void probe_drive(struct ata_channel *channel, unsigned unit)
 	disk->submit = ata_submit;
 	snprintf(disk->name, sizeof(disk->name), "hd%c",
 		 (int)('a' + (channel - channels) * 2 + unit));
-	disks[disk_count++] = disk;
+	disk_add(disk);
 	kinfo("%s: %lu MiB, %s\n", disk->name, disk->sectors * SECTOR_SIZE / MIB,
 	      drive->dma ? "DMA" : "PIO");
 }
@@ -102,6 +124,7 @@ void ata_init(paddr_t bounce)
 {
 	uint16_t bus_master = tunables.disk_dma ? find_bus_master() : 0;
 
+	report_other_controllers();
 	for (size_t i = 0; i < ATA_CHANNELS; i++) {
 		struct ata_channel *channel = &channels[i];
 

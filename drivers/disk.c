@@ -6,6 +6,13 @@
 struct disk *disks[DISK_MAX];
 size_t disk_count;
 
+void disk_add(struct disk *disk)
+{
+	if (disk_count == DISK_MAX)
+		boot_stop("too many disks: the limit is %d, and the RAM disk is one", DISK_MAX);
+	disks[disk_count++] = disk;
+}
+
 void disk_submit(struct disk_request *request)
 {
 	ASSERT(request->segment_count <= DISK_MAX_SEGMENTS);

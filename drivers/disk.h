@@ -18,9 +18,11 @@ struct disk {
 	void (*submit)(struct disk_request *request);
 };
 
-/* The RAM disk if there is one, then the ATA disks in order of position. */
+/* The ATA disks in order of position. A RAM disk comes before them, or after if it is a spare. */
 extern struct disk *disks[DISK_MAX];
 extern size_t disk_count;
+
+void disk_add(struct disk *disk);
 
 enum disk_operation {
 	DISK_READ,

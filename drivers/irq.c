@@ -1,5 +1,6 @@
 #include "drivers/irq.h"
 #include "kernel/base/cpu.h"
+#include "kernel/base/panic.h"
 #include "kernel/base/trap_frame.h"
 
 #define MASTER_COMMAND 0x20
@@ -41,6 +42,8 @@ void irq_init(void)
 	port_write8(SLAVE_DATA, IRQ_CASCADE);
 	port_write8(SLAVE_DATA, ICW4_8086);
 	write_masks();
+	if (port_read8(MASTER_DATA) != (uint8_t)~unmasked)
+		boot_stop("this machine has no 8259 interrupt controller (PIC); turn it on");
 }
 
 void irq_attach(unsigned irq, void (*handler)(void *context), void *context)

@@ -54,7 +54,7 @@ void ramdisk_init(paddr_t start, size_t size)
 	contents = phys_to_virt(start);
 	ramdisk.sectors = size / SECTOR_SIZE;
 	ramdisk.submit = ramdisk_submit;
-	disks[disk_count++] = &ramdisk;
+	disk_add(&ramdisk);
 	kinfo("ram: %lu KiB from the boot loader; what is written to it is lost at power-off\n",
 	      size / KIB);
 }

@@ -4,8 +4,7 @@
 
 #include "lib/types.h"
 
-/* Add it to disks[], before the real ones, so that it is the root. The memory must not belong to
- * the VM. */
+/* Add it to disks[]. The memory must not belong to the VM. */
 void ramdisk_init(paddr_t start, size_t size);
 /* Callers count on hearing of completion later, so a thread stands in for the interrupt. */
 _Noreturn void ramdisk_thread(void *unused);

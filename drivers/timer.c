@@ -2,6 +2,7 @@
 #include "drivers/irq.h"
 #include "kernel/base/clock.h"
 #include "kernel/base/cpu.h"
+#include "kernel/base/panic.h"
 
 #define PIT_HZ 1193182
 #define PIT_COUNTER0 0x40
@@ -13,6 +14,7 @@
 #define LEAST_COUNTS 2400 /* 2 ms, in which one count is 0.04% */
 #define PRECISION 1000    /* the interval must be this many times its uncertainty */
 #define SAMPLE_TRIES 8
+#define STOPPED_SAMPLES 10000 /* they take milliseconds, and a count under a microsecond */
 
 #define CMOS_INDEX 0x70
 #define CMOS_DATA 0x71
@@ -59,8 +61,22 @@ static struct sample take_sample(void)
 	return best;
 }
 
+/* Some PCs have no PIT, and some have one whose clock the firmware has stopped. */
+static bool pit_is_counting(void)
+{
+	pit_load(UINT16_MAX);
+	uint16_t first = take_sample().count;
+
+	for (int samples = 0; samples < STOPPED_SAMPLES; samples++)
+		if (take_sample().count != first)
+			return true;
+	return false;
+}
+
 static uint64_t pit_measure_cpu_hz(void)
 {
+	if (!pit_is_counting())
+		boot_stop("this machine has no working 8254 timer (PIT); turn it on");
 	/* Each round lasts 55 ms at most. On a machine too slow to be precise, ask for less. */
 	for (unsigned precision = PRECISION;; precision /= 2) {
 		pit_load(UINT16_MAX);

@@ -105,8 +105,6 @@ void process_run_init(char *const argv[])
 {
 	int status;
 
-	if (fs_start() < 0)
-		boot_stop("no root file system, so %s cannot run", argv[0]);
 	load_average_start();
 	status = run_init(argv);
 	end_all_processes();

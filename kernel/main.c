@@ -9,6 +9,7 @@
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
+#include "kernel/fs/fs.h"
 #include "kernel/process.h"
 #include "kernel/system.h"
 #include "kernel/thread_create.h"
@@ -53,17 +54,38 @@ static _Noreturn void idle(void)
 	}
 }
 
+static void add_ramdisk(void)
+{
+	start_thread("ramdisk", ramdisk_thread, true);
+	ramdisk_init(boot.module.start, boot.module.end - boot.module.start);
+}
+
+/* A spare root is used if no disk will do. Otherwise the VM gets its memory. */
+static void start_file_system(void)
+{
+	int error = fs_start();
+
+	if (boot.module.on_loan && error) {
+		add_ramdisk();
+		error = fs_start();
+	} else if (boot.module.on_loan) {
+		vm_boot_add(&boot.module);
+	}
+	if (error)
+		boot_stop("no root file system: none of the %zu ATA disks holds a usable ext2",
+			  disk_count);
+}
+
 /* The rest of the boot needs to sleep, so it runs in a thread. */
 static void first_thread(void *unused)
 {
-	if (boot.module.end) {
-		start_thread("ramdisk", ramdisk_thread, true);
-		ramdisk_init(boot.module.start, boot.module.end - boot.module.start);
-	}
+	if (boot.module.end && !boot.module.on_loan)
+		add_ramdisk(); /* first, so that it is the root */
 	ata_init(bounce_memory);
 	vm_start();
 	start_thread("kpageout", vm_pageout_thread, true);
 	start_thread("update", vm_update_thread, false);
+	start_file_system();
 	process_run_init(options.argv);
 }
 
@@ -71,8 +93,8 @@ static void first_thread(void *unused)
 void kernel_main(paddr_t multiboot_info)
 {
 	trap_init();
-	irq_init();
 	console_init();
+	irq_init();
 	multiboot_read(multiboot_info, &boot);
 	boot_options_parse(boot.line, boot.line_names_kernel, &options);
 	kinfo("Tidemark\n");

@@ -10,7 +10,7 @@ import pytest
 
 from conftest import TIMEOUT_SCALE
 from tidemarklib import images, launch
-from tidemarklib.host import GIB, KERNEL, MIB, PROJECT
+from tidemarklib.host import GIB, KERNEL, MIB, PROJECT, run_tool
 from tidemarklib.machine import Disk, Machine
 from tidemarklib.qemu import Qemu
 from tidemarklib.result import Outcome
@@ -31,9 +31,34 @@ def test_other_machines(boot, qemu_args):
     assert "verified" in boot("sweep", "--size", "12M", memory=8 * MIB, qemu_args=qemu_args).output
 
 
-def test_a_32_bit_cpu_is_told_so(machine):
-    with Qemu(machine("sweep", qemu_args=["-cpu", "pentium3"]), TIMEOUT) as qemu:
-        assert qemu.expect("needs a 64-bit CPU")
+@pytest.mark.parametrize("hardware, cause", [
+    *((f"-cpu {cpu}", "needs a 64-bit CPU with NX") for cpu in
+      ("486", "pentium3", "qemu64,-lm", "qemu64,-nx", "qemu64,xlevel=0x80000000")),
+    ("-machine pc,pit=off", "no working 8254 timer"),
+    ("-machine pc,pic=off", "no 8259 interrupt controller"),
+    ("-machine q35", "disks on the AHCI controller at PCI 00:1f.2 cannot be root or swap"),
+])
+def test_an_unfit_machine_names_the_cause_and_powers_off(machine, hardware, cause):
+    """Without the launcher, which would end a machine that had only halted."""
+    prepared = machine("sweep", qemu_args=hardware.split())
+    done = subprocess.run(prepared.qemu_command(), stdin=subprocess.DEVNULL, text=True,
+                          capture_output=True, timeout=TIMEOUT, check=True)
+    assert "boot stopped: " in done.stdout and cause in done.stdout
+
+
+@pytest.mark.parametrize("devices, words", [
+    (["ahci,id=ahci", "ide-hd,bus=ahci.0,drive=d"], "AHCI controller at PCI 00:"),
+    (["nvme,serial=1,drive=d"], "NVMe controller"),
+    (["pci-bridge,chassis_nr=1,id=b", "virtio-blk-pci,bus=b,addr=3,drive=d"],
+     "virtio, SCSI or RAID controller at PCI 01:03.0"),
+], ids=["AHCI", "NVMe", "virtio behind a bridge"])
+def test_swap_that_cannot_be_driven_is_reported(boot, tmp_path, devices, words):
+    swap = images.make_swap(tmp_path / "swap.img", MIB)
+    qemu_args = ["-drive", f"file={swap},format=raw,if=none,id=d"]
+    for device in devices:
+        qemu_args += ["-device", device]
+    output = boot("busybox", "true", swap=[], terminal=True, qemu_args=qemu_args).output
+    assert words in output and output.count("warning") == 1 and "swap: none" in output
 
 
 @pytest.mark.parametrize("date, seconds", [("2024-02-29T12:00:00", 1709208000),
@@ -182,3 +207,39 @@ def test_the_iso_prefers_a_root_disk(iso, machine):
     prepared.kernel, prepared.qemu_args = None, iso
     result = launch.run(prepared, timeout=TIMEOUT)
     assert result.status == 0 and "on the disk" in result.output
+
+
+WELCOME = {"/bin/welcome": b"#!/bin/sh\ncat /proc/vmstat; sweep --size 40M --passes 1\n"}
+
+
+@pytest.mark.xdist_group("iso")
+@pytest.mark.parametrize("memory", [8 * MIB, 12 * MIB, 32 * MIB])
+def test_the_iso_keeps_no_memory_when_a_disk_is_the_root(iso, machine, memory):
+    prepared = machine("busybox", memory=memory, swap=[64 * MIB], programs=["sweep"], files=WELCOME)
+    prepared.disk("swap0").position = 1
+    prepared.kernel, prepared.qemu_args = None, iso
+    result = launch.run(prepared, timeout=TIMEOUT)
+    assert result.status == 0 and "every page verified" in result.output
+    assert 0 <= memory - result.counters["nr_total_pages"] * 4096 < MIB
+
+
+@pytest.mark.xdist_group("iso")
+@pytest.mark.parametrize("board, interface, kind, words", [
+    ("q35", "ide", "ext2", "AHCI controller"),
+    ("pc", "virtio", "ext2", "virtio, SCSI or RAID controller"),
+    ("pc", "ide", "ext4", "hda: not mounted"),
+])
+def test_the_iso_keeps_its_root_beside_a_disk_that_only_grub_can_read(iso, machine, board,
+                                                                      interface, kind, words):
+    root = machine("busybox", files=WELCOME, root_size=16 * MIB).disk("root").path
+    run_tool("mke2fs", "-qF", "-t", kind, "-d", root.parent / "tree", root)
+    before = root.read_bytes()
+    qemu_args = [*iso, "-machine", board, "-drive", f"file={root},format=raw,if={interface}"]
+    with Qemu(Machine([], kernel=None, qemu_args=qemu_args), TIMEOUT) as qemu:
+        qemu.expect("tidemark:")
+        qemu.type(b"sweep --size 16M --passes 1 && cat /bin/busybox >/dev/null; exit\n")
+        result = qemu.wait()
+    assert result.status == 0 and root.read_bytes() == before
+    for expected in (words, "swap: none", "ram: root file system"):
+        assert expected in result.output
+    assert not re.search("mke2fs|mkswap", result.output)

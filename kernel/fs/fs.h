@@ -4,8 +4,8 @@
 
 #include "kernel/fs/inode.h"
 
-/* Mount the root and start the terminal. Call from a thread, after vm_start(). On failure it
- * has said why on the console, and returns a negative errno. */
+/* Mount the root and start the terminal. Call from a thread, after vm_start(). -ENODEV if no
+ * disk will do; it may then be called again. */
 int fs_start(void);
 /* Once every process has ended: write everything back, mark the disk clean and free all. */
 void fs_shutdown(void);

@@ -35,7 +35,6 @@ static int mount_root(void)
 			kprintf("%s: not mounted (error %d), and left untouched\n", disks[i]->name,
 				-error);
 	}
-	kprintf("no root file system: none of the %zu ATA disks holds a usable ext2\n", disk_count);
 	return -ENODEV;
 }
 

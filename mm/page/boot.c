@@ -4,7 +4,8 @@
 #include "mm/page/frame.h"
 #include "mm/page/kernel_map.h"
 
-#define RAM_LIMIT (24 * GIB) /* the records for more would not fit in BOOT_MAPPED */
+/* 24 GiB, and the hole that a PC has below 4 GiB. The records must fit in BOOT_MAPPED. */
+#define RAM_LIMIT (25 * GIB)
 
 /* Boot allocations take [boot_start, boot_next) of the largest piece of RAM within reach. */
 static paddr_t boot_start, boot_next, boot_end;
@@ -15,7 +16,7 @@ static void choose_boot_memory(const struct vm_ram *ram, size_t count)
 		paddr_t start = ROUND_UP(MAX(ram[i].start, virt_to_phys(kernel_end)), PAGE_SIZE);
 		paddr_t end = ROUND_DOWN(MIN(ram[i].end, BOOT_MAPPED), PAGE_SIZE);
 
-		if (end > start && end - start > boot_end - boot_start) {
+		if (!ram[i].on_loan && end > start && end - start > boot_end - boot_start) {
 			boot_start = boot_next = start;
 			boot_end = end;
 		}
@@ -41,7 +42,7 @@ static bool is_kernel_memory(paddr_t address)
 }
 
 /* Frames are freed from the top down, so that the lowest, which DMA can reach, go first. */
-static void add_frames(const struct vm_ram *ram)
+void vm_boot_add(const struct vm_ram *ram)
 {
 	pfn_t first = DIV_ROUND_UP(ram->start, PAGE_SIZE);
 
@@ -51,11 +52,17 @@ static void add_frames(const struct vm_ram *ram)
 		if (page->queue != VM_QUEUE_ABSENT)
 			continue;
 		vm_total_pages++;
-		if (is_kernel_memory(frame << PAGE_SHIFT))
+		if (is_kernel_memory(frame << PAGE_SHIFT)) {
 			vm_queue_move(page, VM_QUEUE_KERNEL);
-		else
-			vm_frame_add(page);
+			continue;
+		}
+		/* GRUB ran here, and our first stacks will. QEMU makes every write to a frame slow
+		 * for as long as any code that it has translated is left in it. */
+		if (frame < MIB / PAGE_SIZE)
+			page_clear(vm_page_data(page));
+		vm_frame_add(page);
 	}
+	vm_watermarks_update();
 }
 
 size_t vm_boot_init(const struct vm_ram *ram, size_t count)
@@ -66,6 +73,8 @@ size_t vm_boot_init(const struct vm_ram *ram, size_t count)
 	for (size_t i = 0; i < count; i++) {
 		ram_end = MAX(ram_end, MIN(ram[i].end, RAM_LIMIT));
 		ram_bytes += MIN(ram[i].end, RAM_LIMIT) - MIN(ram[i].start, RAM_LIMIT);
+		if (ram[i].end > RAM_LIMIT)
+			kprintf("warning: memory above address %#lx is not used\n", RAM_LIMIT);
 	}
 	vm_frame_count = ram_end / PAGE_SIZE;
 	choose_boot_memory(ram, count);
@@ -84,6 +93,6 @@ void vm_boot_finish(const struct vm_ram *ram, size_t count)
 	}
 	vm_queue_length[VM_QUEUE_ABSENT] = vm_frame_count;
 	for (size_t i = count; i-- > 0;)
-		add_frames(&ram[i]);
-	vm_watermarks_update();
+		if (!ram[i].on_loan)
+			vm_boot_add(&ram[i]);
 }
