@@ -49,14 +49,7 @@ static vaddr_t span_end(vaddr_t start, size_t length)
 /* Does RLIMIT_DATA allow `length` more bytes of private, writable memory? */
 static bool data_limit_allows(size_t length)
 {
-	if (process_limit(RLIMIT_DATA) == RLIM_INFINITY)
-		return true;
-	vm_map_for_each(range, current_thread->map) {
-		if ((range->protection & VM_WRITE) &&
-		    !(range->flags & (VM_RANGE_SHARED | VM_RANGE_STACK)))
-			length += range->end - range->start;
-	}
-	return length <= process_limit(RLIMIT_DATA);
+	return current_thread->map->data_size + length <= process_limit(RLIMIT_DATA);
 }
 
 /* Returns the break, new or old: that is how this call reports failure. */
@@ -80,22 +73,6 @@ long sys_brk(vaddr_t brk)
 	return brk;
 }
 
-/* MAP_32BIT asks for the first gap in the second GiB, where code can reach it by 32-bit offsets. */
-static int place_low(struct vm_mapping *mapping)
-{
-	for (vaddr_t address = GIB; address + mapping->length <= 2 * GIB;) {
-		const struct vm_range *next = vm_map_find(current_thread->map, address);
-
-		if (!next || next->start >= address + mapping->length) {
-			mapping->address = address;
-			mapping->placement = VM_PLACE_EXACT;
-			return 0;
-		}
-		address = next->end;
-	}
-	return -ENOMEM;
-}
-
 static int choose_placement(struct vm_mapping *mapping, vaddr_t address, unsigned flags)
 {
 	if (flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) {
@@ -106,12 +83,11 @@ static int choose_placement(struct vm_mapping *mapping, vaddr_t address, unsigne
 		mapping->address = address;
 		mapping->placement =
 			flags & MAP_FIXED_NOREPLACE ? VM_PLACE_EXACT : VM_PLACE_REPLACE;
-		return address < USER_START ? -EPERM : 0;
-	}
-	if (flags & MAP_32BIT)
-		return place_low(mapping);
-	if (address >= USER_START && span_end(address, mapping->length))
+	} else if (flags & MAP_32BIT) {
+		mapping->placement = VM_PLACE_LOW;
+	} else if (address >= USER_START && span_end(address, mapping->length)) {
 		mapping->address = ROUND_DOWN(address, PAGE_SIZE);
+	}
 	return 0;
 }
 
@@ -325,7 +301,12 @@ static int pages_to_lock(vaddr_t *start, size_t length, vaddr_t *end)
 		return 0;
 	*end = span_end(*start, length);
 	*start = ROUND_DOWN(*start, PAGE_SIZE);
-	return *end ? 1 : -ENOMEM;
+	return *end && *start >= USER_START ? 1 : -ENOMEM;
+}
+
+static unsigned lock_flags(bool on_fault)
+{
+	return on_fault ? VM_RANGE_LOCKS : VM_RANGE_LOCKED;
 }
 
 long sys_mlock2(vaddr_t start, size_t length, unsigned flags)
@@ -334,7 +315,8 @@ long sys_mlock2(vaddr_t start, size_t length, unsigned flags)
 	int result = flags & ~MLOCK_ONFAULT ? -EINVAL : pages_to_lock(&start, length, &end);
 
 	return result <= 0 ? result
-			   : vm_map_lock(current_thread->map, start, end, !(flags & MLOCK_ONFAULT));
+			   : vm_map_lock(current_thread->map, start, end,
+					 lock_flags(flags & MLOCK_ONFAULT));
 }
 
 long sys_mlock(vaddr_t start, size_t length)
@@ -350,41 +332,24 @@ long sys_munlock(vaddr_t start, size_t length)
 	return result <= 0 ? result : vm_map_unlock(current_thread->map, start, end);
 }
 
-/* Locking and unlocking may merge ranges, so these two walk by address. */
-
 long sys_mlockall(unsigned flags)
 {
 	struct vm_map *map = current_thread->map;
-	const struct vm_range *range;
-	int error = 0;
+	unsigned locks = lock_flags(flags & MCL_ONFAULT);
 
 	if (!(flags & (MCL_CURRENT | MCL_FUTURE)) ||
 	    (flags & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)))
 		return -EINVAL;
-	for (vaddr_t done = 0;
-	     (flags & MCL_CURRENT) && !error && (range = vm_map_find(map, done));) {
-		vaddr_t start = MAX(done, range->start);
 
-		done = range->end;
-		error = vm_map_lock(map, start, done, range->protection && !(flags & MCL_ONFAULT));
-	}
-	if (error)
-		sys_munlockall();
-	else
-		map->lock_future = flags & MCL_FUTURE;
+	int error = flags & MCL_CURRENT ? vm_map_lock(map, 0, USER_END, locks) : 0;
+
+	if (!error)
+		map->future_locks = flags & MCL_FUTURE ? locks : 0;
 	return error;
 }
 
 long sys_munlockall(void)
 {
-	struct vm_map *map = current_thread->map;
-	const struct vm_range *range;
-	int error = 0;
-
-	map->lock_future = false;
-	for (vaddr_t done = 0; !error && (range = vm_map_find(map, done));) {
-		done = range->end;
-		error = vm_map_unlock(map, range->start, done);
-	}
-	return error;
+	current_thread->map->future_locks = 0;
+	return vm_map_unlock(current_thread->map, 0, USER_END);
 }

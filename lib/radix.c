@@ -153,6 +153,20 @@ uintptr_t radix_next(const struct radix *radix, uint64_t *index, uint64_t end)
 	return value;
 }
 
+static size_t nodes_below(const struct radix_node *node, unsigned height)
+{
+	size_t nodes = node != NULL;
+
+	for (unsigned i = 0; node && height > 1 && i < RADIX_FANOUT; i++)
+		nodes += nodes_below((struct radix_node *)node->slots[i], height - 1);
+	return nodes;
+}
+
+size_t radix_nodes(const struct radix *radix)
+{
+	return nodes_below(radix->root, radix->height);
+}
+
 static void merge_below(struct radix_node *into, struct radix_node *from, unsigned height)
 {
 	for (unsigned i = 0; i < RADIX_FANOUT; i++) {

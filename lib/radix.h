@@ -29,6 +29,9 @@ void radix_clear(struct radix *radix, uint64_t index);
 /* The first value in [*index, end), moving *index to it, or 0. */
 uintptr_t radix_next(const struct radix *radix, uint64_t *index, uint64_t end);
 
+/* How many nodes the tree has. */
+size_t radix_nodes(const struct radix *radix);
+
 /* Move everything from `from` into `into`; no index may be in both.
  * False, with nothing moved, without memory. */
 bool radix_merge(struct radix *into, struct radix *from);

@@ -270,18 +270,6 @@ static const char *check_object(const struct vm_object *object)
 	return NULL;
 }
 
-static bool has_viewer(const struct vm_object *object, pgoff_t offset)
-{
-	const struct vm_object *at = object;
-	bool clear = true;
-
-	while (at && !(clear && list_is_empty(&at->shadows))) {
-		at = vm_shadow_walk(object, at, clear);
-		clear = at && !vm_object_entry(at, offset);
-	}
-	return at != NULL;
-}
-
 /* Every private page and slot has a viewer, and all that a top object shows lies in its ranges.
  * That takes whiteouts, so it is excused once an allocation has failed, and in a dying map. */
 static const char *check_reach(void)
@@ -295,14 +283,15 @@ static const char *check_reach(void)
 					false);
 	vm_object_for_each(object) {
 		vm_entry_t entry;
+		bool frozen = vm_object_is_private(object) && !list_is_empty(&object->shadows);
 
-		if (list_is_empty(&object->shadows) && !vm_counters.allocation_failures)
-			REQUIRE(vm_shadow_count(object, 0, RADIX_END, false) <= object->tally,
-				"object %lu keeps unreachable pages, outside its ranges",
-				object->policy.id);
-		for (pgoff_t at = 0; (entry = radix_next(&object->entries, &at, RADIX_END)); at++)
-			REQUIRE(object->file || entry == VM_ENTRY_WHITEOUT ||
-					has_viewer(object, at),
+		REQUIRE(frozen || vm_counters.allocation_failures ||
+				vm_shadow_count(object, 0, RADIX_END, false) <= object->tally,
+			"object %lu keeps unreachable pages, outside its ranges",
+			object->policy.id);
+		for (pgoff_t at = 0;
+		     frozen && (entry = radix_next(&object->entries, &at, RADIX_END)); at++)
+			REQUIRE(entry == VM_ENTRY_WHITEOUT || vm_shadow_viewer(object, at, NULL),
 				"object %lu keeps an unreachable page or slot at offset %#lx",
 				object->policy.id, at);
 	}

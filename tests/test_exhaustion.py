@@ -64,3 +64,11 @@ def test_memory_above_4_gib(boot):
 def test_kernel_memory_ends_in_the_middle_of_a_fault(boot, extra_pages):
     """Each fault needs several frames for tables; the sizes vary how many it gets."""
     boot(EXHAUST, "page_table_flood", memory=8 * MIB + extra_pages * PAGE, swap=[32 * MIB])
+
+
+def test_the_right_process_is_killed(boot):
+    boot(HOSTILE / "victims", "ranges_views_and_locks_do_not_multiply_the_charge",
+         "a_hog_cannot_hide", "a_refused_lock_changes_nothing",
+         "what_is_wired_already_can_be_locked_again", **SMALL)
+    boot(HOSTILE / "victims", "a_heap_that_can_be_paged_is_not_blamed_for_frames_that_cannot",
+         memory=8 * MIB, swap=[64 * MIB])

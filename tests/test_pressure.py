@@ -1,5 +1,7 @@
 """Heavy but legitimate loads finish, and kill nobody. The guest program makes the checks."""
 
+import pytest
+
 from reliability import HOSTILE
 from tidemarklib.host import MIB
 from tidemarklib.machine import Throttle
@@ -28,3 +30,15 @@ def test_memory_given_up_after_a_fork(boot):
 
 def test_rss_limit_with_shared_pages(boot):
     boot(PRESSURE, "the_rss_limit_covers_shared_pages", memory=12 * MIB)
+
+
+def test_what_nobody_can_reach_is_freed(boot):
+    boot(HOSTILE / "reach")
+
+
+@pytest.mark.parametrize("case", ["holding_ends_with_the_thrashing",
+                                  "a_signal_is_handled_but_ends_no_hold",
+                                  "an_interactive_process_is_not_held"])
+def test_load_control(boot, case):
+    boot(HOSTILE / "turns", case, memory=12 * MIB, options={"hold_seconds": 3600},
+         throttle=Throttle(requests_per_second=1000))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from reliability import GUEST, HOSTILE
+from reliability import GUEST, HOSTILE, TORTURE
 from tidemarklib.host import BUILD, MIB, PROJECT
 from tidemarklib.result import Outcome
 
@@ -83,6 +83,17 @@ BUGS = [
         "rmap_write_protect(page);", "",
         [GUEST / "mem_file", "a_write_after_msync_dirties_the_page_again"],
         r"file_pages_written.* is false"),
+    Bug("page kept after its last viewer unmaps it", "mm/pager/shadow.c",
+        "discard_unseen(top->backing, first, end);", "",
+        [HOSTILE / "reach", "a_small_family_lets_go"], r"keeps an unreachable page or slot",
+        AUDITED),
+    Bug("child left a viewer of what it did not inherit", "mm/space/fork.c",
+        "hide_withheld(parent);", "",
+        [HOSTILE / "reach", "a_child_keeps_nothing_that_was_withheld"],
+        r"keeps unreachable pages, outside its ranges", AUDITED),
+    Bug("munmap frees nothing", "mm/space/map.c",
+        "vm_shadow_erase(range->object,", "if (0) vm_shadow_erase(range->object,",
+        [TORTURE, "--steps", 60, "--workers", 2], r"pages are in use, but the model allows"),
     Bug("discarding a page uncovers its older copy", "mm/pager/shadow.c",
         "vm_object_blank(top, first, end);", "vm_object_discard(top, first, end);",
         [GUEST / "mem_fork", "the_parent_may_unmap_and_discard_what_the_child_still_needs"],

@@ -83,6 +83,7 @@ int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode m
 	thread->state = THREAD_SLEEPING;
 	thread->sleep_reason = reason;
 	scheduler_switch();
+	thread->has_waited |= mode == SLEEP_INTERRUPTIBLE;
 	return thread->sleep_result;
 }
 

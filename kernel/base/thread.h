@@ -51,7 +51,8 @@ struct thread {
 	bool signal_pending;     /* an interruptible sleep must end */
 	bool killed;             /* will exit without returning to user mode */
 	bool urgent;             /* runs before other threads when it wakes: kpageout */
-	int slice;               /* timer ticks left before it goes to the back of the run queue */
+	bool has_waited; /* woke from an interruptible sleep since load control last looked */
+	int slice;       /* timer ticks left before it goes to the back of the run queue */
 	enum sleep_mode sleep_mode;
 	int sleep_result;
 	struct timer sleep_timer;

@@ -4,7 +4,10 @@
  *
  *   light      the pages of long-idle processes are depressed
  *   heavy      processes are trimmed to their RLIMIT_RSS
- *   thrashing  whole processes are held idle in turns, so that the others fit */
+ *   thrashing  whole processes are held idle in turns, so that the others fit
+ *
+ * Nobody can tell what a held process would need now. So whenever the paging has stopped for a
+ * while, one is let go on trial; if that brings the thrashing back, it keeps its place in line. */
 #include "mm/daemon/load.h"
 
 #include "kernel/base/thread.h"
@@ -18,19 +21,29 @@
 
 #define HEAVY_CLUSTERS 2 /* of recent pressure */
 #define THRASH_LOOKS 4   /* more with several processes waiting for pages than without */
-#define CALM_LOOKS 2     /* with no large process running, before one is let go */
+#define IDLE_LOOKS 2     /* with no large process running, before one is let go */
+#define CALM_LOOKS 20    /* without paging, before one is let go on trial */
+#define BUSY_LOOKS 10    /* without a sleep of its own choice, or a process is interactive */
+#define SIGNAL_FAULTS 32 /* that a held process may take each second, to handle signals */
 #define LARGE_SHARE 16   /* holding a process under this fraction of memory would gain nothing */
 #define TABLE_SHARE 8    /* page tables above this fraction of memory are a burden */
 
 uint64_t vm_load, vm_held_maps;
 
 static size_t pressure; /* loses a quarter at every look */
-static unsigned thrash_score, calm_looks;
-static int favourite; /* the last process to be let go: its turn is not cut short */
+static unsigned thrash_score, idle_looks, calm_looks;
+static int newest;    /* the last process to be let go */
+static bool on_trial; /* is how it was; otherwise it has a turn, which is not cut short */
 static uint64_t last_turn_change;
 static struct wait_queue held_processes = WAIT_QUEUE_INITIALIZER(held_processes);
 
 #define for_each_map(map) list_for_each(map, &vm_maps, struct vm_map, link)
+
+/* A score rises at each look that finds something so, and falls at each that does not. */
+static unsigned scored(unsigned score, bool so)
+{
+	return so ? MIN(score + 1, THRASH_LOOKS) : score - (score > 0);
+}
 
 static void update_load(void)
 {
@@ -42,14 +55,15 @@ static void update_load(void)
 		vm_load = pressure ? VM_LOAD_LIGHT : VM_LOAD_NONE;
 }
 
-void vm_drop_page_tables(void)
+bool vm_drop_page_tables(void)
 {
-	size_t goal = pmap_table_pages * 3 / 4;
+	size_t before = pmap_table_pages, goal = before * 3 / 4;
 
 	/* Maps move to the back as they run, so the front has slept longest. */
 	for_each_map(map)
 		if (pmap_table_pages > goal)
 			pmap_drop(&map->pmap);
+	return pmap_table_pages < before;
 }
 
 /* Under heavy load, unmap what is over RLIMIT_RSS, going in a circle through the address space.
@@ -133,26 +147,40 @@ static bool is_large(size_t pages)
 	return pages >= vm_pageable_pages() / LARGE_SHARE;
 }
 
+/* Is it large, and at work, and not interactive? Only then can holding it do good. */
+static bool is_competitor(const struct vm_map *map)
+{
+	return !map->held && !map->dying && (map->ran || map->faulting) &&
+	       map->busy_looks >= BUSY_LOOKS && is_large(footprint(map));
+}
+
 /* With its page tables gone the process faults at once, and the fault handler keeps it. */
 static void hold(struct vm_map *map)
 {
 	map->working_set = MIN(footprint(map), vm_pageable_pages());
 	map->held = true;
-	map->turn_started = clock_now();
-	if (vm_held_maps++ == 0)
-		last_turn_change = map->turn_started;
+	if (!on_trial || map->pid != newest) {
+		map->turn_started = clock_now();
+		if (!vm_held_maps)
+			last_turn_change = map->turn_started;
+	}
+	map->next_signal = map->signal_faults = 0;
+	vm_held_maps++;
+	calm_looks = 0;
 	swap_out(map);
 	pmap_drop(&map->pmap);
 	VM_COUNT(thrash_holds);
 }
 
-static void release(struct vm_map *map)
+static void release(struct vm_map *map, bool trial)
 {
 	map->held = false;
-	map->turn_started = last_turn_change = clock_now();
+	if (!trial)
+		map->turn_started = last_turn_change = clock_now();
 	vm_held_maps--;
-	favourite = map->pid;
-	thrash_score = calm_looks = 0;
+	newest = map->pid;
+	on_trial = trial;
+	thrash_score = idle_looks = 0;
 	thread_wake_all(&held_processes);
 	VM_COUNT(thrash_releases);
 }
@@ -174,16 +202,30 @@ static void swap_in(struct vm_map *map)
 					     vm_range_offset(range, range->end));
 }
 
+/* A signal does not end the wait for a turn. It buys a few faults each second from then on, which
+ * lets a handler run, but is too little to disturb the others. */
 static void wait_turn(struct vm_map *map)
 {
 	if (!map->held)
 		return;
-	while (map->held)
-		if (thread_sleep(&held_processes, "load control", SLEEP_INTERRUPTIBLE,
-				 NO_DEADLINE) &&
-		    map->held)
-			release(map);
-	if (!current_thread->signal_pending)
+	while (map->held && !map->signal_faults) {
+		bool may_answer = clock_now() >= map->next_signal;
+
+		if (current_thread->killed) {
+			release(map, true);
+		} else if (may_answer && (map->next_signal || current_thread->signal_pending)) {
+			map->signal_faults = SIGNAL_FAULTS;
+			map->next_signal = clock_now() + NS_PER_SECOND;
+		} else {
+			thread_sleep(&held_processes, "load control",
+				     may_answer ? SLEEP_INTERRUPTIBLE : SLEEP_KILLABLE,
+				     may_answer ? NO_DEADLINE : map->next_signal);
+			current_thread->has_waited = false; /* not by choice */
+		}
+	}
+	if (map->held)
+		map->signal_faults--;
+	else if (!current_thread->killed)
 		swap_in(map);
 }
 
@@ -194,18 +236,17 @@ void vm_load_before_fault(struct vm_map *map)
 	trim_to_limit(map, 2 * vm_watermarks.cluster);
 }
 
-/* If several large processes compete, hold the one that has least in memory to lose. */
+/* If several compete, hold the one with least in memory to lose, of those that keep waiting. */
 static void hold_one_competitor(void)
 {
 	struct vm_map *choice = NULL;
 	size_t competitors = 0;
 
 	for_each_map(map) {
-		if (map->held || !(map->faulting || map->ran) || map->dying ||
-		    !is_large(footprint(map)))
+		if (!is_competitor(map))
 			continue;
 		competitors++;
-		if (map->pid != favourite && map->faulting &&
+		if ((map->pid != newest || on_trial) && map->waiting_score >= THRASH_LOOKS / 2 &&
 		    (!choice || map->pmap.resident < choice->pmap.resident))
 			choice = map;
 	}
@@ -219,40 +260,52 @@ static void take_turns(void)
 	struct vm_map *next = NULL, *running = NULL;
 
 	for_each_map(map) {
-		bool at_work = (map->ran || map->faulting) &&
-			       (map->pid == favourite || is_large(map->pmap.resident));
-
 		if (map->held && (!next || map->turn_started < next->turn_started))
 			next = map;
-		else if (!map->held && at_work &&
+		else if (is_competitor(map) &&
 			 (!running || map->turn_started < running->turn_started))
 			running = map;
 	}
-	calm_looks = running ? 0 : calm_looks + 1;
-	if (!next)
-		return;
-	if (!tunables.load_control || calm_looks >= CALM_LOOKS || has_room_for(next)) {
-		release(next);
+	idle_looks = running ? 0 : idle_looks + 1;
+	if (!tunables.load_control || idle_looks >= IDLE_LOOKS || has_room_for(next)) {
+		release(next, false);
 	} else if (running &&
 		   clock_now() - last_turn_change >= tunables.hold_seconds * NS_PER_SECOND) {
-		release(next);
+		release(next, false);
 		hold(running);
+	} else if (calm_looks >= CALM_LOOKS) {
+		release(next, true);
+	}
+}
+
+/* Waiting for input, a child or a timer is a process's own choice. */
+static void note_sleepers(void)
+{
+	list_for_each(thread, &all_threads, struct thread, all_link) {
+		if (thread->has_waited && thread->map)
+			thread->map->busy_looks = 0;
+		thread->has_waited = false;
 	}
 }
 
 void vm_load_look(void)
 {
 	size_t waiting = 0;
+	bool paging = false;
 
+	note_sleepers();
 	vm_held_maps = 0; /* a process may have been killed while it was held */
 	for_each_map(map) {
-		waiting += map->faulting && !map->held;
+		bool waits = map->faulting && !map->held;
+
+		map->waiting_score = scored(map->waiting_score, waits);
+		map->busy_looks = MIN(map->busy_looks + 1, BUSY_LOOKS);
+		waiting += waits;
+		paging |= waits && (pressure || map->pid == newest);
 		vm_held_maps += map->held;
 	}
-	if (waiting > 1 && pressure)
-		thrash_score = MIN(thrash_score + 1, THRASH_LOOKS);
-	else if (thrash_score)
-		thrash_score--;
+	calm_looks = paging ? calm_looks * 3 / 4 : MIN(calm_looks + 1, CALM_LOOKS);
+	thrash_score = scored(thrash_score, waiting > 1 && pressure);
 	if (vm_held_maps)
 		take_turns();
 	if (thrash_score >= THRASH_LOOKS && tunables.load_control) {

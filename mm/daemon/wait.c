@@ -37,12 +37,17 @@ bool vm_memory_wait(size_t pages, unsigned flags)
 
 /* The failed attempt has given back the frames that it did get. Unless there is room for all of
  * them, the next would fail in just the same way, for ever. */
+bool vm_unpageable_is_short(void)
+{
+	return vm_kernel_lacks_room(FRAMES_PER_ATTEMPT);
+}
+
 bool vm_memory_retry(unsigned flags)
 {
-	if (vm_kernel_lacks_room(FRAMES_PER_ATTEMPT))
-		vm_drop_page_tables();
-	if (vm_kernel_lacks_room(FRAMES_PER_ATTEMPT)) {
-		vm_out_of_memory("the kernel's tables fill memory");
+	while (vm_unpageable_is_short() && vm_drop_page_tables())
+		continue;
+	if (vm_unpageable_is_short()) {
+		vm_out_of_memory("locked pages and the kernel's tables fill memory");
 		thread_sleep(NULL, "a killed process", sleep_mode_for(flags),
 			     clock_now() + NS_PER_MS);
 	}

@@ -129,6 +129,27 @@ void vm_object_blank(struct vm_object *object, pgoff_t first, pgoff_t end)
 	replace_entries(object, first, end, VM_ENTRY_WHITEOUT);
 }
 
+void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change)
+{
+	if (!object || object->type != VM_OBJECT_SHARED || object->owner)
+		return;
+
+	long count = (long)radix_get(&object->starts, offset) + change;
+
+	if (count > 0)
+		object->miscounted |= !radix_set(&object->starts, offset, count);
+	else
+		radix_clear(&object->starts, offset);
+}
+
+void vm_object_trim(struct vm_object *object)
+{
+	pgoff_t lowest = 0;
+
+	if (object && !object->miscounted && radix_next(&object->starts, &lowest, RADIX_END))
+		vm_object_discard(object, 0, lowest);
+}
+
 struct vm_page *vm_object_next_page(const struct vm_object *object, pgoff_t *offset, pgoff_t end)
 {
 	for (vm_entry_t entry; (entry = radix_next(&object->entries, offset, end)); ++*offset)

@@ -41,8 +41,11 @@ struct vm_object {
 	struct list shadow_link;
 	struct vm_object *fork_shadow[2]; /* only during a fork: the parent's and the child's */
 	bool moved;       /* by mremap, so that offsets no longer follow addresses */
-	unsigned audited; /* the checker's count of references */
-	size_t tally;     /* scratch, for the checker and the killer */
+	unsigned audited; /* scratch: the checker's count of references, the killer's mark */
+	size_t tally;     /* scratch: what they find that it keeps */
+
+	struct radix starts; /* if shared: how many ranges begin at each offset */
+	bool miscounted;     /* for lack of memory, so that `starts` may lack some */
 
 	struct vm_file *file; /* of a file object */
 	void *owner;          /* the inode or System V segment; not the VM's business */
@@ -124,6 +127,11 @@ bool vm_object_whiteout(struct vm_object *object, pgoff_t offset);
 void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end);
 /* The same, but leave whiteouts in their place. */
 void vm_object_blank(struct vm_object *object, pgoff_t first, pgoff_t end);
+/* A range that begins at `offset` has come (1) or gone (-1). `object` may be any, or NULL. */
+void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change);
+/* Free what lies below all the ranges on a shared object. What lies above one is not lost to it,
+ * since mremap can make it grow; and a System V segment can be attached anew. */
+void vm_object_trim(struct vm_object *object);
 /* The object's first page in [*offset, end), moving *offset to it, or NULL. */
 struct vm_page *vm_object_next_page(const struct vm_object *object, pgoff_t *offset, pgoff_t end);
 

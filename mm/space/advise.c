@@ -25,8 +25,9 @@ enum advice {
 	MADV_FREE = 8,
 	MADV_DONTFORK = 10,
 	MADV_DOFORK,
-	MADV_MERGEABLE, /* from here to MADV_DODUMP, hints about things that we lack */
-	MADV_DODUMP = 17,
+	MADV_NOHUGEPAGE = 15, /* these three hold already: there are no huge pages or core dumps */
+	MADV_DONTDUMP,
+	MADV_DODUMP,
 	MADV_COLD = 20,
 	MADV_PAGEOUT,
 	MADV_POPULATE_READ,
@@ -46,11 +47,8 @@ struct span {
 static int change_flags(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned clear,
 			unsigned set)
 {
-	if (vm_ranges_isolate(map, start, end))
+	if (vm_ranges_set_flags(map, start, end, clear, set))
 		return -EAGAIN;
-	vm_range_for_each(range, map, start, end)
-		range->flags = (range->flags & ~clear) | set;
-	vm_ranges_merge(map, start, end);
 	return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
 }
 
@@ -133,19 +131,16 @@ static void page_out(struct vm_object *top, pgoff_t first, pgoff_t end)
 
 static int prefault(const struct span *span, unsigned access)
 {
-	for (vaddr_t at = span->start; at < span->end; at += PAGE_SIZE) {
-		thread_preempt_point();
-
-		enum vm_fault_result result = current_thread->killed
-						      ? VM_FAULT_NO_MEMORY
-						      : vm_fault(span->map, at, access);
-
-		if (result != VM_FAULT_OK)
-			return result == VM_FAULT_PROTECTION  ? -EINVAL
-			       : result == VM_FAULT_NO_MEMORY ? -ENOMEM
-							      : -EFAULT;
+	switch (vm_range_touch(span->map, span->range, span->start, span->end, access)) {
+	case VM_FAULT_OK:
+		return 0;
+	case VM_FAULT_PROTECTION:
+		return -EINVAL;
+	case VM_FAULT_NO_MEMORY:
+		return -ENOMEM;
+	default:
+		return -EFAULT;
 	}
-	return 0;
 }
 
 static int advise_span(const struct span *span, enum advice advice)
@@ -194,7 +189,8 @@ int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice)
 	bool on_pages = advice == MADV_WILLNEED || advice == MADV_DONTNEED || advice == MADV_FREE ||
 			(advice >= MADV_COLD && advice <= MADV_POPULATE_WRITE);
 	bool on_ranges = (advice >= MADV_NORMAL && advice <= MADV_SEQUENTIAL) ||
-			 (advice >= MADV_DONTFORK && advice <= MADV_DODUMP);
+			 advice == MADV_DONTFORK || advice == MADV_DOFORK ||
+			 (advice >= MADV_NOHUGEPAGE && advice <= MADV_DODUMP);
 
 	if (!on_pages && !on_ranges)
 		return -EINVAL;

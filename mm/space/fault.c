@@ -216,9 +216,10 @@ static enum step dirty_page(struct fault *fault)
 static enum step map_page(struct fault *fault)
 {
 	struct vm_map *map = fault->map;
-	bool locked =
-		fault->range->flags & VM_RANGE_LOCKED && vm_pageable_pages() >= vm_pageable_floor();
+	bool locked = fault->range->flags & VM_RANGE_LOCKED;
 
+	if (locked && vm_kernel_lacks_room(1))
+		return wait_for_memory(fault);
 	if (!pmap_enter(&map->pmap, fault->address, fault->page,
 			vm_mapping_protection(fault->range, fault->page) | fault->access, locked))
 		return wait_for_memory(fault);

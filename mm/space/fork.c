@@ -44,7 +44,7 @@ static bool copy_ranges(const struct vm_map *parent, struct vm_map *child)
 		if (!copy)
 			return false;
 		*copy = *range;
-		copy->flags &= ~VM_RANGE_LOCKED;
+		copy->flags &= ~VM_RANGE_LOCKS;
 		if (copy->object)
 			vm_object_reference(copy->object);
 		vm_range_link(child, copy);

@@ -47,6 +47,7 @@ static void destroy_range(struct vm_map *map, struct vm_range *range)
 
 	vm_range_unlink(map, range);
 	kfree(range);
+	vm_object_trim(object);
 	vm_object_release(object);
 }
 
@@ -83,12 +84,14 @@ int vm_map_remove(struct vm_map *map, vaddr_t start, vaddr_t end)
 			vm_shadow_erase(range->object,
 					vm_range_offset(range, MAX(start, range->start)),
 					vm_range_offset(range, MIN(end, range->end)));
-		if (whole)
+		if (whole) {
 			destroy_range(map, range);
-		else if (range->start < start)
+		} else if (range->start < start) {
 			vm_range_resize(map, range, range->start, start);
-		else
+		} else {
 			vm_range_resize(map, range, end, range->end);
+			vm_object_trim(range->object);
+		}
 	}
 	return 0;
 }
@@ -100,12 +103,16 @@ static long choose_address(const struct vm_map *map, const struct vm_mapping *ma
 	bool possible =
 		start >= USER_START && start <= USER_END && mapping->length <= USER_END - start;
 
+	if (mapping->placement == VM_PLACE_LOW) {
+		start = vm_ranges_find_room(map, mapping->length, 2 * GIB);
+		return start >= GIB ? (long)start : -ENOMEM;
+	}
 	if (possible && (mapping->placement == VM_PLACE_REPLACE ||
 			 vm_ranges_absent(map, start, start + mapping->length)))
 		return (long)start;
 	if (mapping->placement != VM_PLACE_ANYWHERE)
 		return possible ? -EEXIST : start < USER_START ? -EPERM : -ENOMEM;
-	start = vm_ranges_find_room(map, mapping->length);
+	start = vm_ranges_find_room(map, mapping->length, VM_MMAP_TOP);
 	return start ? (long)start : -ENOMEM;
 }
 
@@ -124,14 +131,15 @@ static int check_mapping(const struct vm_map *map, const struct vm_mapping *mapp
 		growth -= MIN(range->end, end) - MAX(range->start, start);
 	if (growth && map->size + growth > map->size_limit)
 		return -ENOMEM;
-	if (flags & VM_RANGE_LOCKED && mapping->protection && !vm_may_lock(mapping->length))
+	if ((flags & VM_RANGE_LOCKS) == VM_RANGE_LOCKED && mapping->protection &&
+	    !vm_may_lock(mapping->length / PAGE_SIZE))
 		return -EAGAIN;
 	return 0;
 }
 
 long vm_map_insert(struct vm_map *map, const struct vm_mapping *mapping)
 {
-	unsigned flags = mapping->flags | (map->lock_future ? VM_RANGE_LOCKED : 0);
+	unsigned flags = mapping->flags | map->future_locks;
 	long placed = choose_address(map, mapping);
 	vaddr_t start = placed, end = start + mapping->length;
 	int error = placed < 0 ? (int)placed : check_mapping(map, mapping, start, flags);
@@ -163,19 +171,25 @@ long vm_map_insert(struct vm_map *map, const struct vm_mapping *mapping)
 int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned protection)
 {
 	vaddr_t wanted_end = end;
+	size_t to_wire = 0;
 
 	end = vm_ranges_reach(map, start, end); /* as in Linux, what precedes a hole is changed */
 	if (end == start)
 		return -ENOMEM;
-	vm_range_for_each(range, map, start, end)
+	vm_range_for_each(range, map, start, end) {
 		if (protection & VM_WRITE && range->flags & VM_RANGE_NEVER_WRITE)
 			return -EACCES;
-	if (vm_ranges_isolate(map, start, end))
+		if (protection && (range->flags & VM_RANGE_LOCKS) == VM_RANGE_LOCKED)
+			to_wire += vm_pages_to_wire(range, start, end);
+	}
+	if (!vm_may_lock(to_wire) || vm_ranges_isolate(map, start, end))
 		return -ENOMEM;
 	pmap_restrict(&map->pmap, start, end, protection);
 	vm_range_for_each(range, map, start, end) {
+		vm_range_unlink(map, range); /* for the map's totals */
 		range->protection = protection;
-		if (range->flags & VM_RANGE_LOCKED && vm_may_lock(range->end - range->start))
+		vm_range_link(map, range);
+		if (protection && (range->flags & VM_RANGE_LOCKS) == VM_RANGE_LOCKED)
 			vm_map_populate(map, range->start, range->end);
 	}
 	vm_ranges_merge(map, start, end);

@@ -23,7 +23,10 @@ enum vm_range_flag {
 	VM_RANGE_RANDOM = 1 << 4,
 	VM_RANGE_SEQUENTIAL = 1 << 5,
 	VM_RANGE_DONT_FORK = 1 << 6,
+	VM_RANGE_LOCK_ON_FAULT = 1 << 7, /* with VM_RANGE_LOCKED: not filled beforehand */
 };
+
+#define VM_RANGE_LOCKS (VM_RANGE_LOCKED | VM_RANGE_LOCK_ON_FAULT)
 
 struct vm_range {
 	struct tree_node node;
@@ -38,11 +41,12 @@ struct vm_range {
 struct vm_map {
 	struct tree ranges;
 	size_t range_count;
-	size_t size; /* bytes in all ranges */
+	size_t size;      /* bytes in all ranges */
+	size_t data_size; /* in those that RLIMIT_DATA counts */
 	struct pmap pmap;
-	unsigned references; /* vfork shares a map */
-	struct list link;    /* on vm_maps */
-	bool lock_future;    /* mlockall(MCL_FUTURE) */
+	unsigned references;   /* vfork shares a map */
+	struct list link;      /* on vm_maps */
+	unsigned future_locks; /* flags for new ranges, by mlockall(MCL_FUTURE) */
 
 	/* Set by the process code, and inherited by fork. */
 	int pid;                                     /* for messages and traces */
@@ -64,6 +68,10 @@ struct vm_map {
 	bool swapped_out;
 	bool held;
 	unsigned idle_looks;
+	unsigned busy_looks;    /* since it last slept by its own choice */
+	unsigned waiting_score; /* how often of late it was found waiting for a page */
+	unsigned signal_faults; /* that it may still take, though held */
+	uint64_t next_signal;   /* when it is given more; 0 until a signal comes */
 	uint64_t turn_started;
 	vaddr_t trim_cursor;
 	size_t working_set; /* pages resident when it was held */
@@ -81,6 +89,7 @@ void vm_map_activate(struct vm_map *map);
 
 enum vm_placement {
 	VM_PLACE_ANYWHERE, /* `address` is a hint, or 0 */
+	VM_PLACE_LOW,      /* MAP_32BIT: in the second GiB, where 32-bit offsets reach */
 	VM_PLACE_REPLACE,  /* MAP_FIXED */
 	VM_PLACE_EXACT,    /* MAP_FIXED_NOREPLACE: -EEXIST if anything is there */
 };
@@ -105,8 +114,9 @@ long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_l
 		  unsigned flags, vaddr_t target);
 /* madvise(), with Linux's advice values. */
 int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice);
-/* mlock(); unless `populate`, pages are locked as they are touched (MLOCK_ONFAULT). */
-int vm_map_lock(struct vm_map *map, vaddr_t start, vaddr_t end, bool populate);
+/* mlock(), with some of VM_RANGE_LOCKS. All of [0, USER_END) means mlockall(), to which holes
+ * and pages that cannot exist are no error. */
+int vm_map_lock(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned flags);
 int vm_map_unlock(struct vm_map *map, vaddr_t start, vaddr_t end);
 
 /* Looking, for /proc, mincore, msync and shmdt. None of these sleeps. */

@@ -93,32 +93,31 @@ bool vm_ranges_absent(const struct vm_map *map, vaddr_t start, vaddr_t end)
 	return !range || range->start >= end;
 }
 
-/* The highest range in this subtree, wholly below VM_MMAP_TOP, with such a gap before it. */
-static struct vm_range *highest_gap(const struct tree_node *node, size_t length)
+/* The highest range in this subtree, wholly below `top`, with such a gap before it. */
+static struct vm_range *highest_gap(const struct tree_node *node, size_t length, vaddr_t top)
 {
 	if (largest_gap(node) < length)
 		return NULL;
 
 	struct vm_range *range = range_of(node);
 
-	if (range->end <= VM_MMAP_TOP) {
-		struct vm_range *higher = highest_gap(node->child[1], length);
+	if (range->end <= top) {
+		struct vm_range *higher = highest_gap(node->child[1], length, top);
 
 		if (higher || range->gap >= length)
 			return higher ? higher : range;
 	}
-	return highest_gap(node->child[0], length);
+	return highest_gap(node->child[0], length, top);
 }
 
-vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length)
+vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length, vaddr_t top)
 {
-	struct vm_range *above = vm_map_find(map, VM_MMAP_TOP),
-			*below = range_below(map, VM_MMAP_TOP);
-	vaddr_t top = above ? MIN(above->start, VM_MMAP_TOP) : VM_MMAP_TOP;
+	struct vm_range *above = vm_map_find(map, top), *below = range_below(map, top);
+	vaddr_t end = above ? MIN(above->start, top) : top;
 
-	if (top - (below ? below->end : USER_START) >= length)
-		return top - length;
-	above = highest_gap(map->ranges.root, length);
+	if (end - (below ? below->end : USER_START) >= length)
+		return end - length;
+	above = highest_gap(map->ranges.root, length, top);
 	return above ? above->start - length : 0;
 }
 
@@ -132,6 +131,17 @@ static void update_gap(struct vm_map *map, struct vm_range *range)
 	}
 }
 
+/* Add a range to the totals (1), or take it out (-1). */
+static void account(struct vm_map *map, const struct vm_range *range, int sign)
+{
+	size_t length = sign * (range->end - range->start);
+
+	map->size += length;
+	if (range->protection & VM_WRITE && !(range->flags & (VM_RANGE_SHARED | VM_RANGE_STACK)))
+		map->data_size += length;
+	vm_object_count_start(range->object, range->offset, sign);
+}
+
 void vm_range_link(struct vm_map *map, struct vm_range *range)
 {
 	struct vm_range *previous = range_below(map, range->start);
@@ -140,7 +150,7 @@ void vm_range_link(struct vm_map *map, struct vm_range *range)
 	update_gap(map, range);
 	update_gap(map, vm_range_next(range));
 	map->range_count++;
-	map->size += range->end - range->start;
+	account(map, range, 1);
 }
 
 void vm_range_unlink(struct vm_map *map, struct vm_range *range)
@@ -150,15 +160,16 @@ void vm_range_unlink(struct vm_map *map, struct vm_range *range)
 	tree_remove(&map->ranges, &range->node);
 	update_gap(map, next);
 	map->range_count--;
-	map->size -= range->end - range->start;
+	account(map, range, -1);
 }
 
 void vm_range_resize(struct vm_map *map, struct vm_range *range, vaddr_t start, vaddr_t end)
 {
-	map->size += (end - start) - (range->end - range->start);
+	account(map, range, -1);
 	range->offset = vm_range_offset(range, start);
 	range->start = start;
 	range->end = end;
+	account(map, range, 1);
 	update_gap(map, range);
 	update_gap(map, vm_range_next(range));
 }
@@ -197,6 +208,17 @@ int vm_ranges_isolate(struct vm_map *map, vaddr_t start, vaddr_t end)
 	int error = split(map, start);
 
 	return error ? error : split(map, end);
+}
+
+int vm_ranges_set_flags(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned clear,
+			unsigned set)
+{
+	if (vm_ranges_isolate(map, start, end))
+		return -ENOMEM;
+	vm_range_for_each(range, map, start, end)
+		range->flags = (range->flags & ~clear) | set;
+	vm_ranges_merge(map, start, end);
+	return 0;
 }
 
 /* Get the range's object ready to serve [start, end) as well. While offsets follow
@@ -286,15 +308,14 @@ bool vm_range_make_private(struct vm_range *range)
 {
 	if (vm_object_is_private(range->object))
 		return true;
-	if (!range->object && (share_object(range, vm_range_previous(range)) ||
-			       share_object(range, vm_range_next(range))))
-		return true;
-	if (!range->object) {
-		/* Guard pages and unused space often lie between the ranges that are written. */
-		struct vm_range *previous = vm_range_previous(range), *next = vm_range_next(range);
 
-		if ((previous && share_object(range, vm_range_previous(previous))) ||
-		    (next && share_object(range, vm_range_next(next))))
+	struct vm_range *below = range, *above = range;
+
+	/* Two each way: guard pages and unused space often lie between ranges that are written. */
+	for (int distance = 1; distance <= 2 && !range->object; distance++) {
+		below = below ? vm_range_previous(below) : NULL;
+		above = above ? vm_range_next(above) : NULL;
+		if (share_object(range, below) || share_object(range, above))
 			return true;
 	}
 

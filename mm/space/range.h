@@ -2,7 +2,7 @@
 #ifndef MM_SPACE_RANGE_H
 #define MM_SPACE_RANGE_H
 
-#include "mm/space/map.h"
+#include "mm/space/fault.h"
 
 /* Every map, those that ran longest ago first. */
 extern struct list vm_maps;
@@ -32,8 +32,8 @@ bool vm_ranges_cover(const struct vm_map *map, vaddr_t start, vaddr_t end);
 bool vm_ranges_absent(const struct vm_map *map, vaddr_t start, vaddr_t end);
 /* Where the first hole in [start, end) begins, or `end`. */
 vaddr_t vm_ranges_reach(const struct vm_map *map, vaddr_t start, vaddr_t end);
-/* The highest free stretch of `length` bytes below VM_MMAP_TOP, or 0. */
-vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length);
+/* The highest free stretch of `length` bytes below `top`, or 0. */
+vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length, vaddr_t top);
 
 /* Add a range where there is none, or take one out. References are the caller's business. */
 void vm_range_link(struct vm_map *map, struct vm_range *range);
@@ -54,10 +54,20 @@ void vm_ranges_merge(struct vm_map *map, vaddr_t start, vaddr_t end);
 struct vm_range *vm_range_alloc(const struct vm_map *map);
 /* Split ranges so that none straddles `start` or `end`. 0 or -ENOMEM. */
 int vm_ranges_isolate(struct vm_map *map, vaddr_t start, vaddr_t end);
-/* Fault in [start, end), for writing where that is private. Stops at the first error. See lock.c.
- */
+/* Isolate [start, end), change the flags of its ranges, and merge again. 0 or -ENOMEM. */
+int vm_ranges_set_flags(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned clear,
+			unsigned set);
+
+/* The rest is in lock.c. */
+
+/* Fault in a part of one range, as far as the first failure. */
+enum vm_fault_result vm_range_touch(struct vm_map *map, const struct vm_range *range, vaddr_t start,
+				    vaddr_t end, unsigned access);
+/* Fault in [start, end), for writing where that is private. -ENOMEM if some of it has no
+ * pages to give, and -EAGAIN if memory ran out. */
 int vm_map_populate(struct vm_map *map, vaddr_t start, vaddr_t end);
-/* May this many more bytes be locked? */
-bool vm_may_lock(size_t length);
+/* How many more pages would be wired by locking and filling the range within [start, end). */
+size_t vm_pages_to_wire(const struct vm_range *range, vaddr_t start, vaddr_t end);
+bool vm_may_lock(size_t pages);
 
 #endif

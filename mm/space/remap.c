@@ -1,5 +1,5 @@
 /* mremap. Moving memory moves only ranges: the objects stay as they are, and the page
- * tables are rebuilt by faults. */
+ * tables are rebuilt by faults, unless they are locked. */
 #include "lib/errno.h"
 #include "mm/page/pmap.h"
 #include "mm/space/range.h"
@@ -38,6 +38,18 @@ static struct vm_mapping continuation(const struct vm_range *range, vaddr_t addr
 	};
 }
 
+/* Wire the pages at their new addresses while the old still do. False without memory. */
+static bool copy_locks(struct pmap *pmap, vaddr_t start, vaddr_t end, vaddr_t target)
+{
+	struct vm_page *page;
+
+	for (vaddr_t at = start; (page = pmap_next_page(pmap, &at, end)); at += PAGE_SIZE)
+		if (!pmap_enter(pmap, target + (at - start), page, pmap_lookup(pmap, at, NULL),
+				true))
+			return false;
+	return true;
+}
+
 /* Move isolated ranges to free addresses. */
 static void move_ranges(struct vm_map *map, vaddr_t start, vaddr_t end, vaddr_t target)
 {
@@ -67,15 +79,16 @@ static long move(struct vm_map *map, vaddr_t start, size_t length, size_t new_le
 
 	if (result < 0)
 		return result;
-	if (length && vm_ranges_isolate(map, start, start + length)) {
+	if ((length && vm_ranges_isolate(map, start, start + length)) ||
+	    (tail.flags & VM_RANGE_LOCKED &&
+	     !copy_locks(&map->pmap, start, start + length, target))) {
+		pmap_remove(&map->pmap, target, tail.address);
 		vm_map_remove(map, tail.address, tail.address + tail.length);
 		return -ENOMEM;
 	}
 	if (length)
 		move_ranges(map, start, start + length, target);
 	vm_ranges_merge(map, target, target + new_length);
-	if (tail.flags & VM_RANGE_LOCKED)
-		vm_map_populate(map, target, target + length);
 	return (long)target;
 }
 
@@ -125,6 +138,6 @@ long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_l
 
 		return result < 0 ? result : (long)start;
 	}
-	target = flags & MREMAP_MAYMOVE ? vm_ranges_find_room(map, new_length) : 0;
+	target = flags & MREMAP_MAYMOVE ? vm_ranges_find_room(map, new_length, VM_MMAP_TOP) : 0;
 	return target ? move(map, start, length, new_length, target) : -ENOMEM;
 }

@@ -226,3 +226,17 @@ TEST(locking_refuses_bad_arguments)
 	CHECK_ERR(mlockall(0), EINVAL);
 	CHECK_ERR(mlockall(0x100), EINVAL);
 }
+
+TEST(advice_about_what_the_kernel_lacks_is_refused)
+{
+	char *memory = map_anonymous(PAGE, MAP_PRIVATE);
+
+	if (on_tidemark()) { /* Linux may be built with them */
+		CHECK_ERR(madvise(memory, PAGE, MADV_MERGEABLE), EINVAL);
+		CHECK_ERR(madvise(memory, PAGE, MADV_UNMERGEABLE), EINVAL);
+		CHECK_ERR(madvise(memory, PAGE, MADV_HUGEPAGE), EINVAL);
+		CHECK_OK(madvise(memory, PAGE, MADV_NOHUGEPAGE));
+	}
+	CHECK_OK(madvise(memory, PAGE, MADV_DONTDUMP));
+	CHECK_OK(madvise(memory, PAGE, MADV_DODUMP));
+}

@@ -2,6 +2,8 @@
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 
+#include <sys/resource.h>
+
 #include "tests/guest/probe.h"
 
 static char initialised[3 * PAGE] = {1, 2, 3};
@@ -305,4 +307,37 @@ TEST(sysinfo_is_consistent)
 	CHECK(info.freeram > 0 && info.freeram < info.totalram);
 	CHECK_LE(info.freeswap, info.totalswap);
 	CHECK_EQ(info.totalram * info.mem_unit / 1024, read_number("/proc/meminfo", "MemTotal"));
+}
+
+TEST(an_invalid_type_is_invalid_at_any_address)
+{
+	CHECK_ERR(mmap(NULL, PAGE, PROT_READ, MAP_ANONYMOUS, -1, 0), EINVAL);
+	CHECK_ERR(mmap(find_hole(PAGE), PAGE, PROT_READ, MAP_ANONYMOUS | MAP_FIXED | 0xf, -1, 0),
+		  EINVAL);
+	if (on_tidemark()) /* where everyone is root */
+		CHECK_ERR(mmap(NULL, PAGE, PROT_READ, MAP_ANONYMOUS | MAP_FIXED, -1, 0), EINVAL);
+}
+
+TEST(low_mappings_lie_in_the_second_gib)
+{
+	for (int i = 0; i < 100; i++) {
+		long at = CHECK_OK(mmap(NULL, MIB, i % 2, PRIVATE_ANONYMOUS | MAP_32BIT, -1, 0));
+
+		CHECK_GE(at, 1024 * MIB);
+		CHECK_LE(at + MIB, 2048 * MIB);
+	}
+	CHECK_ERR(mmap(NULL, 1024 * MIB, 0, PRIVATE_ANONYMOUS | MAP_32BIT, -1, 0), ENOMEM);
+}
+
+TEST(the_data_limit_follows_protection)
+{
+	const rlim_t limit = read_number("/proc/self/status", "VmData") * 1024 + 3 * MIB;
+
+	CHECK_OK(setrlimit(RLIMIT_DATA, &(struct rlimit){limit, limit}));
+	char *memory = map_anonymous(2 * MIB, MAP_PRIVATE);
+	CHECK_ERR(mmap(NULL, 2 * MIB, PROT_RW, PRIVATE_ANONYMOUS, -1, 0), ENOMEM);
+	CHECK_OK(mprotect(memory, MIB, PROT_READ));
+	CHECK_OK(munmap(memory + MIB, MIB / 2));
+	map_anonymous(2 * MIB, MAP_PRIVATE);
+	CHECK_ERR(mmap(NULL, MIB, PROT_RW, PRIVATE_ANONYMOUS, -1, 0), ENOMEM);
 }

@@ -139,3 +139,15 @@ TEST(mremap_refuses_bad_arguments)
 	CHECK_ERR(mremap(memory, 5 * PAGE, 9 * PAGE, MREMAP_MAYMOVE), EFAULT);
 	CHECK_FILLED(memory, 4 * PAGE, 1);
 }
+
+/* So it is not unreachable, though nobody maps it. */
+TEST(shared_memory_grows_back_over_what_was_unmapped)
+{
+	char *memory = map_anonymous(4 * PAGE, MAP_SHARED);
+
+	fill(memory, 4 * PAGE, 1);
+	CHECK_OK(munmap(memory, PAGE));
+	CHECK_OK(munmap(memory + 2 * PAGE, 2 * PAGE));
+	CHECK_FILLED((char *)CHECK_OK(mremap(memory + PAGE, PAGE, 3 * PAGE, MREMAP_MAYMOVE)),
+		     3 * PAGE, 2);
+}

@@ -78,3 +78,26 @@ TEST(thousands_of_forks_grow_no_chain)
 	if (on_tidemark())
 		CHECK_GE(read_number("/proc/meminfo", "MemFree"), free_before - SLACK_KIB);
 }
+
+TEST(one_page_is_mapped_and_unmapped_thousands_of_times_in_any_order)
+{
+	enum {
+		MAPPINGS = 5000
+	};
+	static char *at[MAPPINGS];
+	int fd = create_file("page", PAGE, 1);
+
+	for (unsigned i = 0; i < MAPPINGS; i++) {
+		at[i] = map_file(fd, PAGE, MAP_SHARED);
+		CHECK_FILLED(at[i], 8, 1);
+	}
+	for (unsigned i = 0; i < MAPPINGS / 2; i++)
+		CHECK_OK(munmap(at[i * 2 * 7919 % MAPPINGS], PAGE));
+	for (unsigned i = 1; i < MAPPINGS; i += 2)
+		fill(at[i], 8, i);
+	CHECK_OK(msync(at[1], PAGE, MS_SYNC)); /* which must write-protect every one */
+	fill(at[MAPPINGS / 2 + 1], PAGE, 2);
+	page_out(at[1], PAGE);
+	for (unsigned i = 1; i < MAPPINGS; i += 2)
+		CHECK_FILLED(at[i], 8, 2);
+}

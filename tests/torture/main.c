@@ -94,6 +94,7 @@ static void check_files(void)
 
 static _Noreturn void run_worker(unsigned worker)
 {
+	close(board->measured[1]);
 	self.worker = worker;
 	self.random = (uint64_t)options.seed << 8 | worker;
 	open_stores();
@@ -108,7 +109,7 @@ static _Noreturn void run_worker(unsigned worker)
 		check_page(page);
 	check_files();
 	board->finished[worker] = true;
-	_exit(0);
+	keep_a_little();
 }
 
 /* Returns once every descendant has ended: each holds the pipe open, orphans included. */
@@ -116,12 +117,19 @@ static void run_workers(void)
 {
 	int alive[2];
 	char byte;
+	long before = memory_in_use();
 
 	MUST(pipe(alive));
+	MUST(pipe(board->settled));
+	MUST(pipe(board->measured));
 	for (unsigned worker = 0; worker < options.workers; worker++)
 		if (MUST(fork()) == 0)
 			run_worker(worker);
 	close(alive[1]);
+	close(board->settled[1]);
+	MUST(read(board->settled[0], &byte, 1));
+	check_memory_in_use(before);
+	close(board->measured[1]);
 	for (int status; wait(&status) > 0;) {
 		/* We may inherit a child that was killed by a parent that was then killed too. */
 		if (status != 0 && status != SIGKILL && !board->failed) {

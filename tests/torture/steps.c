@@ -412,6 +412,16 @@ static void step_hand_over(void)
 		_exit(0);
 }
 
+static void step_fork_keeper(void)
+{
+	if (self.depth > 0 || self.keepers == MAX_KEEPERS)
+		return;
+	self.keepers++;
+	note("fork a keeper", 0, options.pages);
+	if (MUST(fork()) == 0)
+		keep_a_little();
+}
+
 static void step_lock(void)
 {
 	struct run run = pick_range();
@@ -457,11 +467,11 @@ static const struct {
 	void (*run)(void);
 	unsigned weight;
 } steps[] = {
-	{step_write, 60},    {step_check, 40},  {step_map, 14},     {step_unmap, 2},
-	{step_protect, 8},   {step_remap, 6},   {step_discard, 6},  {step_hint, 14},
-	{step_transfer, 20}, {step_dribble, 4}, {step_truncate, 4}, {step_sync, 5},
-	{step_commons, 8},   {step_fork, 3},    {step_reap, 2},     {step_hand_over, 1},
-	{step_lock, 3},
+	{step_write, 60},    {step_check, 40},      {step_map, 14},     {step_unmap, 2},
+	{step_protect, 8},   {step_remap, 6},       {step_discard, 6},  {step_hint, 14},
+	{step_transfer, 20}, {step_dribble, 4},     {step_truncate, 4}, {step_sync, 5},
+	{step_commons, 8},   {step_fork, 3},        {step_reap, 2},     {step_hand_over, 1},
+	{step_lock, 3},      {step_fork_keeper, 3},
 };
 
 /* Take steps until the one numbered `last`. */

@@ -6,7 +6,11 @@
  * where it came from. Each process owns an arena of addresses and a few stores (two files and a
  * piece of shared memory) that it maps there. A forked child goes on checking the anonymous memory
  * that it inherited. Its parent's stores keep changing, so it touches those only to race with the
- * parent, who checks them. */
+ * parent, who checks them.
+ *
+ * The model also bounds the memory in use. Some children are keepers: they give up all but a few
+ * pages at once, and stay. In the end the workers do the same, and no more may then be in use
+ * than those few pages and what any process needs. */
 #ifndef TESTS_TORTURE_TORTURE_H
 #define TESTS_TORTURE_TORTURE_H
 
@@ -29,6 +33,8 @@ enum {
 	SHARED_MEMORY = FILES, /* the store after the files */
 	STORES,
 	COMMON_PAGES = 64,
+	MAX_KEEPERS = 3, /* for each worker */
+	MAX_KEPT = 4,    /* pages of each */
 };
 
 typedef uint64_t stamp_t;
@@ -66,6 +72,9 @@ struct board {
 	bool finished[MAX_WORKERS];
 	char *common[2]; /* a mapped file and System V memory, written by all workers at once */
 	int common_fd;
+	unsigned keepers, kept; /* processes, and the pages that the model leaves them */
+	int settled[2];         /* a pipe that ends when every process keeps, or is gone */
+	int measured[2];        /* one that ends when they may go */
 };
 
 struct options {
@@ -74,7 +83,7 @@ struct options {
 
 /* This process. */
 struct self {
-	unsigned worker, depth, step;
+	unsigned worker, depth, step, keepers;
 	uint64_t random;
 	pid_t child;
 	struct store stores[STORES];
@@ -101,6 +110,11 @@ void prepare_write(unsigned page);
 stamp_t write_cell(char *address);
 void check_cell(const char *address, stamp_t stamp, bool may_be_zero);
 void check_page(unsigned page);
+
+/* keep.c */
+long memory_in_use(void);
+_Noreturn void keep_a_little(void);
+void check_memory_in_use(long before);
 
 /* steps.c */
 void open_stores(void);
