@@ -40,9 +40,10 @@ struct vm_object {
 	struct list shadows;      /* the objects that this one backs */
 	struct list shadow_link;
 	struct vm_object *fork_shadow[2]; /* only during a fork: the parent's and the child's */
-	bool moved;       /* by mremap, so that offsets no longer follow addresses */
-	unsigned audited; /* scratch: the checker's count of references, the killer's mark */
-	size_t tally;     /* scratch: what they find that it keeps */
+	unsigned shortened_to; /* the chain's length when a fork last paid to shorten it */
+	bool moved;            /* by mremap, so that offsets no longer follow addresses */
+	unsigned audited;      /* scratch: the checker's count of references, the killer's mark */
+	size_t tally;          /* scratch: what they find that it keeps */
 
 	struct radix starts; /* if shared: how many ranges begin at each offset */
 	bool miscounted;     /* for lack of memory, so that `starts` may lack some */

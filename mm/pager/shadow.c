@@ -9,9 +9,9 @@
 #include "mm/pager/pagein.h"
 #include "mm/pressure.h"
 
-#define SHORT_CHAIN 3  /* objects; a longer chain is worth some copying... */
-#define COPIES_MOST 16 /* ...of so many pages at one fork: about what a process costs anyway */
-#define MERGE_RATIO 64 /* pages that can change owner in the time of one fault */
+#define SHORT_CHAIN 3     /* objects; a longer chain is worth some copying... */
+#define COPIES_PER_LINK 8 /* ...of fewer pages than the process that made the link costs anyway */
+#define MERGE_RATIO 64    /* pages that can change owner in the time of one fault */
 
 uint64_t vm_shadow_depth_max;
 
@@ -291,24 +291,25 @@ static bool cover(struct vm_object *top, pgoff_t offset)
 	return vm_shadow_copy_up(top, page) || vm_memory_retry(0);
 }
 
-/* Is it worth copying what shows through, to be rid of a link? `top` may grow to `most` entries.
- * If it copies no more than twice what it has, sizes double down the chain, as the digits of
- * a binary counter do, and no page is copied often. */
-static bool worth_covering(const struct vm_object *top, size_t most)
+/* Would `top` have at most so many entries if it covered all that shows through? */
+static bool can_cover(const struct vm_object *top, size_t most)
 {
 	size_t entries = top->entry_count;
 
 	for (pgoff_t offset = 0; entries <= most && next_uncovered(top, &offset); offset++)
 		entries++;
-	return entries <= MIN(most, 3 * top->entry_count) && vm_shadow_depth(top) > SHORT_CHAIN;
+	return entries <= most;
 }
 
-/* A backing object that its shadow hides completely can be bypassed. Where living children
- * keep a chain growing all the same, a few copies may make it so. A link that holds more than
- * that stays: a longer search is better than a second heap. */
+/* A backing object that its shadow hides completely can be bypassed. Where living children keep
+ * a chain growing all the same, each doubling of its length buys a few copies for each new link.
+ * Links too large for that stay: a longer search is better than a second heap. */
 void vm_shadow_shorten(struct vm_object *top)
 {
-	size_t most = top->entry_count + COPIES_MOST;
+	unsigned depth = vm_shadow_depth(top);
+	bool doubled = depth > 2 * top->shortened_to + SHORT_CHAIN;
+	size_t most =
+		top->entry_count + (doubled ? COPIES_PER_LINK * (depth - top->shortened_to) : 0);
 	pgoff_t offset = 0;
 
 	while (tunables.shadow_collapse && vm_object_is_private(top->backing)) {
@@ -316,8 +317,8 @@ void vm_shadow_shorten(struct vm_object *top)
 		bool from_start = offset == 0;
 
 		if (next_uncovered(top, &offset)) {
-			if (top->entry_count >= most ||
-			    (from_start && !worth_covering(top, most)) || !cover(top, offset))
+			if (top->entry_count >= most || (from_start && !can_cover(top, most)) ||
+			    !cover(top, offset))
 				break;
 		} else if (!from_start) {
 			offset = 0; /* the chain may have changed while we slept */
@@ -329,4 +330,6 @@ void vm_shadow_shorten(struct vm_object *top)
 	}
 	if (top->backing)
 		vm_shadow_collapse(top->backing);
+	if (doubled || depth < top->shortened_to)
+		top->shortened_to = vm_shadow_depth(top);
 }

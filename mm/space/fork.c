@@ -27,6 +27,7 @@ static bool prepare_shadows(struct vm_object *object)
 		if (!object->fork_shadow[side])
 			return false;
 		object->fork_shadow[side]->moved = object->moved;
+		object->fork_shadow[side]->shortened_to = object->shortened_to;
 	}
 	return true;
 }

@@ -3,7 +3,8 @@
 
 #define PAGES 256L
 #define SIZE (PAGES * PAGE)
-#define PROCESS_PAGES 6 /* of stack and data that each process comes to own */
+#define PROCESS_PAGES 6   /* of stack and data that each process comes to own */
+#define COPIES_PER_FORK 8 /* on average, to keep a chain short */
 
 enum way {
 	UNMAP,
@@ -83,7 +84,7 @@ static void let_go(char *memory, long pages, enum way way)
  * the parent writes between forks, so that the sharers hang at all depths of a chain. */
 static void family(long pages, int sharers, int last, enum way way, bool deep, bool swapped)
 {
-	const size_t step = 20 * PAGE; /* more than fork would copy */
+	const size_t step = 20 * PAGE; /* more than a fork is worth copying */
 	long before = in_use();
 	char *memory = map_anonymous(pages * PAGE + sharers * step, MAP_PRIVATE);
 	char *extra = memory + pages * PAGE;
@@ -143,13 +144,13 @@ static long grow_and_fork(int forks, long step)
 /* This comes first, since the gauge never falls. */
 TEST(small_steps_keep_the_chain_short)
 {
-	CHECK_LE(grow_and_fork(100, 1), 100 * 2 * PROCESS_PAGES);
+	CHECK_LE(grow_and_fork(100, 1), 100 * (COPIES_PER_FORK + PROCESS_PAGES));
 	CHECK_LE(counter("shadow_depth_max"), 12);
 }
 
 TEST(fork_does_not_copy_a_growing_heap)
 {
-	CHECK_LE(grow_and_fork(16, 64), 16 * PROCESS_PAGES);
+	CHECK_LE(grow_and_fork(16, 64), 16 * (COPIES_PER_FORK + PROCESS_PAGES));
 }
 
 TEST(a_small_family_lets_go)
