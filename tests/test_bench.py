@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
 import pytest
@@ -126,6 +127,25 @@ def test_retaking_replaces_only_disturbed_samples_and_survives_interruption(tmp_
     assert seconds_after(sample(seconds=1), retake=True) == [1, 2, 3]
     assert seconds_after(sample(seconds=9, stalled=8), retake=True) == [1, 2, 3]
     assert seconds_after(sample(seconds=1.5), retake=True) == [1, 2, 1.5]
+
+
+def test_cases_run_side_by_side_and_one_may_fail_alone(tmp_path):
+    pair = threading.Barrier(2, timeout=TIMEOUT)
+
+    class Paired(ModelKernel):
+        def run(self, case, balloon_pages):
+            if case.workload == "capacity":
+                return super().run(case, balloon_pages)
+            pair.wait()
+            if case.mib == 2:
+                raise TidemarkError("panic")
+            return sample(case.mib)
+
+    failed = []
+    rows = sampling.Sampler(Paired(tmp_path), [], 1).rows(
+        [Case("loop", mib) for mib in (1, 2, 3, 4)], 2, failed)
+    assert [row.median(TIDEMARK, "pages") for row in rows] == [1, 3, 4]
+    assert failed == ["loop-2"]
 
 
 def test_the_manual_gets_every_table_and_every_loss(tmp_path):

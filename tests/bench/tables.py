@@ -38,7 +38,7 @@ def measures(row: Row, kernel: str) -> list[str]:
 
 def shares(row: Row) -> list[str]:
     cells = [number(row.ratio(metric), 2) for metric in METRICS]
-    if row.disturbed:
+    if row.disturbed and row.ratio("seconds"):
         cells[-1] = "~" + cells[-1]
     return cells
 

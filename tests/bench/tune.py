@@ -35,6 +35,8 @@ def print_line(cells: list[str]) -> None:
 
 
 def print_summary(name: str, rows: list[Row]) -> None:
+    if lacking := sum(not all(map(row.samples.get, RIVALS)) for row in rows):
+        print(f"{name}: Linux's results are missing or partial for {lacking} of {len(rows)} cases")
     means = [tables.number(mean_ratio(rows, metric), 2) for metric in METRICS]
     print_line([f"{name} mean", "", "", "", "", *means])
     print(f"{name} worst:", ", ".join(f"{metric} {worst[1]:.2f} ({worst[0]})" for metric in METRICS
