@@ -112,6 +112,9 @@ def test_a_power_cut_keeps_what_fsync_confirmed(machine, tmp_path, seed):
         first, size = int(number) % 251, int(size)
         expected = (bytes(range(251)) * (size // 251 + 2))[first:first + size]
         assert (tmp_path / path).read_bytes()[:size] == expected, f"{path} lost data\n{report}"
+    for path in (tmp_path / "kept").glob("*/*"):
+        assert all(byte in (0, (offset + int(path.name)) % 251)
+                   for offset, byte in enumerate(path.read_bytes())), f"{path} has foreign data"
 
 
 @pytest.mark.parametrize("case, block_size", [

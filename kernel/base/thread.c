@@ -95,8 +95,10 @@ void thread_wake_all(struct wait_queue *queue)
 
 void thread_wake_one(struct wait_queue *queue)
 {
-	if (!list_is_empty(&queue->threads))
-		end_sleep(list_first(&queue->threads, struct thread, link), 0);
+	struct thread *first = list_first(&queue->threads, struct thread, link);
+
+	if (first)
+		end_sleep(first, 0);
 }
 
 void thread_interrupt(struct thread *thread)

@@ -29,7 +29,7 @@ CASES = {
     "segments": ("System V segments", 400),
     "names": ("Names in one directory", 2000),
     "files": ("Files", 1000),
-    "synced_files": ("Files, with a `sync` after each", 200),
+    "synced_files": ("Files, with a `sync` after each", 500),
     "truncations": ("Objects, beside a file that is truncated", 1000),
     "ranges": ("Ranges", 3000),
     "mappings": ("Mappings of one page", 3000),
@@ -37,7 +37,7 @@ CASES = {
     "siblings": ("Shadows: children of one parent", 200),
 }
 MOST_GROWTH = 15
-SHIFT = 5  # an instruction takes 2^SHIFT nanoseconds
+SHIFT = 2  # an instruction takes 2^SHIFT ns: near QEMU's pace, so periodic work has its true share
 
 
 def instructions(case: str, n: int, timeout: float = 900) -> tuple[float, float]:

@@ -203,7 +203,7 @@ static int scan_grow(struct scan *scan)
 	scan->block = block_count(directory);
 	int error = ext2_get_block(directory, scan->block, true, &page);
 
-	if (error) {
+	if (error < 0) {
 		mutex_lock(&ext2.commit_lock);
 		ext2_free_blocks_after(directory, size); /* an indirect block, perhaps */
 		ext2_end_step();

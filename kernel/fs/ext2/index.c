@@ -66,7 +66,7 @@ static uint64_t hash_name(const char *name, size_t length)
 
 static struct table *get_table(struct ext2_inode *directory, uint64_t hash, struct vm_page **page)
 {
-	return get_page(directory, (hash >> TAG_BITS) % ext2_index_pages(directory), page);
+	return get_page(directory, (hash >> TAG_BITS) & (ext2_index_pages(directory) - 1), page);
 }
 
 static uint32_t *slot_for(struct table *table, uint64_t hash, unsigned probe)
