@@ -37,6 +37,7 @@ def test_what_nobody_can_reach_is_freed(boot):
 
 
 @pytest.mark.parametrize("case", ["holding_ends_with_the_thrashing",
+                                  "a_trial_fails_until_there_is_room",
                                   "a_signal_is_handled_but_ends_no_hold",
                                   "an_interactive_process_is_not_held"])
 def test_load_control(boot, case):

@@ -95,7 +95,7 @@ BUGS = [
         "vm_shadow_erase(range->object,", "if (0) vm_shadow_erase(range->object,",
         [TORTURE, "--steps", 60, "--workers", 2], r"pages are in use, but the model allows"),
     Bug("discarding a page uncovers its older copy", "mm/pager/shadow.c",
-        "vm_object_blank(top, first, end);", "vm_object_discard(top, first, end);",
+        "first, end, VM_ENTRY_WHITEOUT);", "first, end, 0);",
         [GUEST / "mem_fork", "the_parent_may_unmap_and_discard_what_the_child_still_needs"],
         WRONG_BYTE),
 ]

@@ -22,7 +22,7 @@
 #define HEAVY_CLUSTERS 2 /* of recent pressure */
 #define THRASH_LOOKS 4   /* more with several processes waiting for pages than without */
 #define IDLE_LOOKS 2     /* with no large process running, before one is let go */
-#define CALM_LOOKS 20    /* without paging, before one is let go on trial */
+#define CALM_LOOKS 30    /* without paging, before one is let go on trial */
 #define BUSY_LOOKS 10    /* without a sleep of its own choice, or a process is interactive */
 #define SIGNAL_FAULTS 32 /* that a held process may take each second, to handle signals */
 #define LARGE_SHARE 16   /* holding a process under this fraction of memory would gain nothing */
@@ -159,8 +159,9 @@ static void hold(struct vm_map *map)
 {
 	map->working_set = MIN(footprint(map), vm_pageable_pages());
 	map->held = true;
+	map->held_at = clock_now();
 	if (!on_trial || map->pid != newest) {
-		map->turn_started = clock_now();
+		map->turn_started = map->held_at;
 		if (!vm_held_maps)
 			last_turn_change = map->turn_started;
 	}
@@ -175,6 +176,7 @@ static void hold(struct vm_map *map)
 static void release(struct vm_map *map, bool trial)
 {
 	map->held = false;
+	map->peak_since_hold = 0;
 	if (!trial)
 		map->turn_started = last_turn_change = clock_now();
 	vm_held_maps--;
@@ -254,6 +256,26 @@ static void hold_one_competitor(void)
 		hold(choice);
 }
 
+/* Those at work must show what they still use: a touch rescues a page that was swapped out. */
+static void start_trial(void)
+{
+	struct vm_map *choice = NULL;
+
+	for_each_map(map) {
+		if (map->held && (!choice || map->held_at < choice->held_at))
+			choice = map;
+		else if (is_competitor(map))
+			swap_out(map);
+	}
+	if (choice)
+		release(choice, true);
+}
+
+static bool turn_is_over(void)
+{
+	return clock_now() - last_turn_change >= tunables.hold_seconds * NS_PER_SECOND;
+}
+
 /* Held processes go first in, first out, so none starves. */
 static void take_turns(void)
 {
@@ -269,12 +291,11 @@ static void take_turns(void)
 	idle_looks = running ? 0 : idle_looks + 1;
 	if (!tunables.load_control || idle_looks >= IDLE_LOOKS || has_room_for(next)) {
 		release(next, false);
-	} else if (running &&
-		   clock_now() - last_turn_change >= tunables.hold_seconds * NS_PER_SECOND) {
+	} else if (running && turn_is_over()) {
 		release(next, false);
 		hold(running);
 	} else if (calm_looks >= CALM_LOOKS) {
-		release(next, true);
+		start_trial();
 	}
 }
 
@@ -288,16 +309,26 @@ static void note_sleepers(void)
 	}
 }
 
+/* A policy may shield the others so well that only the process on trial pages, replacing its
+ * own pages for ever. That is thrashing too. */
+static bool gains_nothing(const struct vm_map *map)
+{
+	return map->pmap.resident <= MIN(map->peak_since_hold, vm_pageable_pages() / 2);
+}
+
 void vm_load_look(void)
 {
 	size_t waiting = 0;
-	bool paging = false;
+	bool paging = false, futile = false;
 
 	note_sleepers();
+	on_trial &= !turn_is_over();
 	vm_held_maps = 0; /* a process may have been killed while it was held */
 	for_each_map(map) {
 		bool waits = map->faulting && !map->held;
 
+		futile |= on_trial && waits && gains_nothing(map);
+		map->peak_since_hold = MAX(map->peak_since_hold, map->pmap.resident);
 		map->waiting_score = scored(map->waiting_score, waits);
 		map->busy_looks = MIN(map->busy_looks + 1, BUSY_LOOKS);
 		waiting += waits;
@@ -305,7 +336,7 @@ void vm_load_look(void)
 		vm_held_maps += map->held;
 	}
 	calm_looks = paging ? calm_looks * 3 / 4 : MIN(calm_looks + 1, CALM_LOOKS);
-	thrash_score = scored(thrash_score, waiting > 1 && pressure);
+	thrash_score = scored(thrash_score, (waiting > 1 || futile) && pressure);
 	if (vm_held_maps)
 		take_turns();
 	if (thrash_score >= THRASH_LOOKS && tunables.load_control) {

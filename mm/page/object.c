@@ -105,8 +105,7 @@ bool vm_object_whiteout(struct vm_object *object, pgoff_t offset)
 	return true;
 }
 
-static void replace_entries(struct vm_object *object, pgoff_t first, pgoff_t end,
-			    vm_entry_t replacement)
+void vm_object_replace(struct vm_object *object, pgoff_t first, pgoff_t end, vm_entry_t replacement)
 {
 	for (vm_entry_t entry; (entry = radix_next(&object->entries, &first, end)); first++) {
 		if (vm_entry_page(entry)) {
@@ -121,12 +120,7 @@ static void replace_entries(struct vm_object *object, pgoff_t first, pgoff_t end
 
 void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
-	replace_entries(object, first, end, 0);
-}
-
-void vm_object_blank(struct vm_object *object, pgoff_t first, pgoff_t end)
-{
-	replace_entries(object, first, end, VM_ENTRY_WHITEOUT);
+	vm_object_replace(object, first, end, 0);
 }
 
 void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change)

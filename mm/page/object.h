@@ -126,8 +126,9 @@ void vm_object_remove(struct vm_page *page, vm_entry_t replacement);
 bool vm_object_whiteout(struct vm_object *object, pgoff_t offset);
 /* Throw away the object's own pages and swap in [first, end). */
 void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end);
-/* The same, but leave whiteouts in their place. */
-void vm_object_blank(struct vm_object *object, pgoff_t first, pgoff_t end);
+/* The same, but leave `replacement` for each entry. */
+void vm_object_replace(struct vm_object *object, pgoff_t first, pgoff_t end,
+		       vm_entry_t replacement);
 /* A range that begins at `offset` has come (1) or gone (-1). `object` may be any, or NULL. */
 void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change);
 /* Free what lies below all the ranges on a shared object. What lies above one is not lost to it,

@@ -200,7 +200,7 @@ bool vm_shadow_erase(struct vm_object *top, pgoff_t first, pgoff_t end)
 	     behind = behind->backing)
 		for (pgoff_t at = first; done && radix_next(&behind->entries, &at, end); at++)
 			done = vm_object_whiteout(top, at);
-	vm_object_blank(top, first, end);
+	vm_object_replace(top, first, end, VM_ENTRY_WHITEOUT);
 	discard_unseen(top->backing, first, end);
 	for (; radix_next(&top->entries, &first, end); first++)
 		drop_whiteout(top, first);

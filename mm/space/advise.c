@@ -186,18 +186,7 @@ static int advise_ranges(struct vm_map *map, vaddr_t start, vaddr_t end, enum ad
 int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice)
 {
 	const unsigned pattern = VM_RANGE_RANDOM | VM_RANGE_SEQUENTIAL;
-	bool on_pages = advice == MADV_WILLNEED || advice == MADV_DONTNEED || advice == MADV_FREE ||
-			(advice >= MADV_COLD && advice <= MADV_POPULATE_WRITE);
-	bool on_ranges = (advice >= MADV_NORMAL && advice <= MADV_SEQUENTIAL) ||
-			 advice == MADV_DONTFORK || advice == MADV_DOFORK ||
-			 (advice >= MADV_NOHUGEPAGE && advice <= MADV_DODUMP);
 
-	if (!on_pages && !on_ranges)
-		return -EINVAL;
-	if (start == end)
-		return 0;
-	if (on_pages)
-		return advise_ranges(map, start, end, advice);
 	switch (advice) {
 	case MADV_NORMAL:
 		return change_flags(map, start, end, pattern, 0);
@@ -209,8 +198,15 @@ int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice)
 		return change_flags(map, start, end, 0, VM_RANGE_DONT_FORK);
 	case MADV_DOFORK:
 		return change_flags(map, start, end, VM_RANGE_DONT_FORK, 0);
-	default:
+	case MADV_NOHUGEPAGE ... MADV_DODUMP:
 		return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
+	case MADV_WILLNEED:
+	case MADV_DONTNEED:
+	case MADV_FREE:
+	case MADV_COLD ... MADV_POPULATE_WRITE:
+		return advise_ranges(map, start, end, advice);
+	default:
+		return -EINVAL;
 	}
 }
 

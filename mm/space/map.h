@@ -72,7 +72,8 @@ struct vm_map {
 	unsigned waiting_score; /* how often of late it was found waiting for a page */
 	unsigned signal_faults; /* that it may still take, though held */
 	uint64_t next_signal;   /* when it is given more; 0 until a signal comes */
-	uint64_t turn_started;
+	size_t peak_since_hold; /* pages resident */
+	uint64_t turn_started, held_at;
 	vaddr_t trim_cursor;
 	size_t working_set; /* pages resident when it was held */
 };

@@ -7,7 +7,7 @@
 #define WORKERS 3
 
 static volatile struct board {
-	bool calm;
+	bool calm[WORKERS];
 	long touches[WORKERS], signals[WORKERS];
 } * board;
 
@@ -28,17 +28,17 @@ static _Noreturn void work(size_t pages, bool with_timer)
 	if (with_timer)
 		CHECK_OK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 20000}, {0, 20000}}, NULL));
 	for (srand(self + 1);; board->touches[self]++)
-		++*(volatile char *)(memory + rand() % (board->calm ? 8 : pages) * PAGE);
+		++*(volatile char *)(memory + rand() % (board->calm[self] ? 8 : pages) * PAGE);
 }
 
-/* Not even one worker fits, so the paging never stops by itself. */
-static void start_thrashing(bool with_timer)
+/* Each worker uses so many eighths of memory. */
+static void start_thrashing(size_t eighths, bool with_timer)
 {
 	board = (struct board *)map_anonymous(PAGE, MAP_SHARED);
 	CHECK_OK(mlock((void *)board, PAGE));
 	for (self = 0; self < WORKERS; self++)
 		if ((workers[self] = (pid_t)CHECK_OK(fork())) == 0)
-			work(total_memory() / PAGE * 5 / 4, with_timer);
+			work(total_memory() / PAGE * eighths / 8, with_timer);
 }
 
 static void await_held(long count)
@@ -70,17 +70,31 @@ static void stop_thrashing(void)
 
 TEST(holding_ends_with_the_thrashing)
 {
-	start_thrashing(false);
+	start_thrashing(10, false);
 	await_held(WORKERS - 1);
-	board->calm = true;
+	for (int i = 0; i < WORKERS; i++)
+		board->calm[i] = true;
 	await_held(0);
 	await_all(board->touches, 100000);
 	stop_thrashing();
 }
 
+/* Any one fits, and no two. Once all but the first have shrunk, it must have its memory. */
+TEST(a_trial_fails_until_there_is_room)
+{
+	start_thrashing(5, false);
+	while (counter("thrash_holds") < WORKERS)
+		usleep(20000);
+	for (int i = 1; i < WORKERS; i++)
+		board->calm[i] = true;
+	await_all(board->touches, 100000);
+	await_held(0);
+	stop_thrashing();
+}
+
 TEST(a_signal_is_handled_but_ends_no_hold)
 {
-	start_thrashing(true);
+	start_thrashing(10, true); /* not even one fits, so the paging never stops */
 	await_held(WORKERS - 1);
 
 	long releases = counter("thrash_releases");
