@@ -20,7 +20,8 @@ def isolation(bench: Bench) -> None:
 @check(15, needs=isolation)
 def family(bench: Bench) -> None:
     """So do grandchildren and siblings, with every reference counted"""
-    bench.boot("family", check_every=1, check_reach=0)  # a page that was not stolen is left unreachable
+    # A page that should have been stolen is left unreachable, which is for `steal` to judge.
+    bench.boot("family", check_every=1, check_reach=0)
 
 
 @check(10, needs=isolation)

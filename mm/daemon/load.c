@@ -288,6 +288,8 @@ static void take_turns(void)
 			 (!running || map->turn_started < running->turn_started))
 			running = map;
 	}
+	if (!next)
+		return;
 	idle_looks = running ? 0 : idle_looks + 1;
 	if (!tunables.load_control || idle_looks >= IDLE_LOOKS || has_room_for(next)) {
 		release(next, false);

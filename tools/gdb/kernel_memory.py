@@ -221,7 +221,9 @@ def walk(root: int, address: int) -> Iterator[tuple[int, int, int]]:
 def mappings(page: gdb.Value) -> Iterator[tuple[int, int, int]]:
     """The reverse map: the process, the address and the PTE of each of a page's mappings."""
     def below(link: gdb.Value) -> list[int]:
-        return [number(link["pte"]), *below(link["child"][0]), *below(link["child"][1])] if link else []
+        if not link:
+            return []
+        return [number(link["pte"]), *below(link["child"][0]), *below(link["child"][1])]
     for place in filter(None, [number(page["pte"]), *below(page["more_ptes"])]):
         table = page_at((place - DIRECT_MAP_BASE) // PAGE_SIZE)
         vm_map = container(number(table["table"]["pmap"]), "struct vm_map", "pmap")

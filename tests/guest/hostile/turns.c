@@ -23,8 +23,10 @@ static void count_signal(int signal)
 static _Noreturn void work(size_t pages, bool with_timer)
 {
 	char *memory = map_anonymous(pages * PAGE, MAP_PRIVATE);
+	/* Never blocked, or a worker that is held within the handler would get no more. */
+	struct sigaction action = {.sa_handler = count_signal, .sa_flags = SA_NODEFER};
 
-	signal(SIGALRM, count_signal);
+	CHECK_OK(sigaction(SIGALRM, &action, NULL));
 	if (with_timer)
 		CHECK_OK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 20000}, {0, 20000}}, NULL));
 	for (srand(self + 1);; board->touches[self]++)
