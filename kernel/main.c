@@ -44,7 +44,7 @@ static _Noreturn void idle(void)
 
 		thread_free_dead();
 		while (!scheduler_has_work()) {
-			if (vm_zero_idle())
+			if (vm_zero_idle() || vm_zero_pool_refill())
 				cpu_take_interrupts();
 			else
 				cpu_await_interrupt();

@@ -44,16 +44,6 @@ static char message[320];
 			return message; \
 	} while (0)
 
-static bool is_all_zeros(const struct vm_page *page)
-{
-	const uint64_t *words = vm_page_data(page);
-	uint64_t bits = 0;
-
-	for (size_t i = 0; i < PAGE_SIZE / sizeof(*words); i++)
-		bits |= words[i];
-	return bits == 0;
-}
-
 static const char *check_reverse_map(const struct vm_page *page, struct census *census)
 {
 	unsigned locked = 0;
@@ -118,7 +108,8 @@ static const char *check_frame(const struct vm_page *page, struct census *census
 {
 	REQUIRE_PAGE(page, page->queue < VM_QUEUE_COUNT, "no such queue");
 	TRY(check_state(page));
-	REQUIRE_PAGE(page, !page->zeroed || is_all_zeros(page), "a pre-zeroed page must be zero");
+	REQUIRE_PAGE(page, !page->zeroed || vm_page_is_zeros(page),
+		     "a pre-zeroed page must be zero");
 	census->in_state[page->queue]++;
 	census->zeroed += page->zeroed;
 	census->reclaiming += page->queue == VM_QUEUE_TRANSIT && page->busy == VM_WRITING;
@@ -174,7 +165,13 @@ static const char *check_pte(const struct vm_map *map, const pte_t *pte, struct 
 
 	REQUIRE(range && (*pte & PTE_P ? range->protection : *pte & PTE_LOCKED),
 		"process %d maps %#lx, where it has no accessible range", map->pid, address);
-	if (*pte & PTE_DEVICE)
+	if ((*pte & PTE_ADDRESS) == virt_to_phys(pmap_zeros))
+		REQUIRE(!(*pte & PTE_RW) &&
+				!vm_shadow_lookup(range->object, vm_range_offset(range, address))
+					 .object,
+			"process %d maps the frame of zeros at %#lx, writable or over data",
+			map->pid, address);
+	if (*pte & PTE_RAW)
 		return NULL;
 
 	const struct vm_page *page = pte_page(*pte);

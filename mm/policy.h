@@ -35,7 +35,7 @@ extern struct list policy_lists[POLICY_LISTS];
 enum policy_arrival {
 	POLICY_FIRST_USE, /* just fetched or created (or read ahead earlier), and used once */
 	POLICY_RESCUED,   /* used again while inactive or cached */
-	POLICY_RETURNED,  /* back from being wired; says nothing about use */
+	POLICY_RETURNED,  /* back from being wired or pinned; says nothing about use */
 };
 
 /* Why the host thinks that an active page will not be needed soon. */

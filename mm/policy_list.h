@@ -5,6 +5,9 @@
 
 #include "mm/policy.h"
 
+/* With no load, a scan of this share of the pages each second comes round in about a minute. */
+#define POLICY_BACKGROUND_SHARE 64
+
 extern size_t policy_list_length[POLICY_LISTS];
 
 /* Forget the lengths. For a policy's init(), when the lists are empty. */

@@ -57,10 +57,7 @@ def test_a_hot_set_stays_beside_a_cold_sweep(boot, options):
     counters = stress(boot, "hotcold --hot 4M --cold 32M --passes 1", memory=16 * MIB,
                       options=options).counters
     assert counters["pswpin"] >= 16 * PAGES_PER_MIB
-    hot_pages, misses = counters["hot_pages"], counters["hot_misses"]
-    if not options and hot_pages // 100 < misses <= hot_pages // 25:
-        pytest.xfail(f"tide lost {misses} of {hot_pages} hot pages; see docs/policies.md")
-    assert misses <= hot_pages // 100
+    assert counters["hot_misses"] <= (counters["hot_pages"] // 100 if options else 0)
 
 
 def test_the_hot_set_test_can_fail(boot):

@@ -5,14 +5,15 @@
 #include "mm/daemon/pageout.h"
 
 #include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
 #include "mm/daemon/load.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
+#include "mm/page/guess.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/io.h"
 #include "mm/pager/launder.h"
-#include "mm/pager/readahead.h"
 #include "mm/pressure.h"
 #include "mm/probe.h"
 
@@ -55,13 +56,17 @@ static bool must_stay(const struct vm_page *page)
 /* The inactive scan's decision on one page. */
 static void scan_inactive(struct vm_page *page)
 {
-	if (vm_aging_referenced(page) || must_stay(page)) {
+	if (must_stay(page)) {
+		vm_page_return(page);
+	} else if (vm_aging_referenced(page)) {
 		vm_page_activate(page);
 	} else if (page->busy) {
 		vm_page_reclaim(page);
 	} else if (!rmap_collect_dirty(page)) {
 		rmap_remove_all(page);
 		vm_page_cache(page);
+	} else if (vm_launder_drop_zeros(page)) {
+		return;
 	} else if (vm_policy->laundering == POLICY_LAUNDER_SECOND_TRIP && !page->second_trip) {
 		vm_page_deactivate(page);
 		page->second_trip = true;
@@ -69,6 +74,22 @@ static void scan_inactive(struct vm_page *page)
 	} else {
 		vm_queue_move(page, VM_QUEUE_LAUNDRY);
 	}
+}
+
+/* Dirty victims take a write to free, so the more of them there are, the sooner a pass must start.
+ */
+static void steer_laundering(size_t dirty, size_t clean)
+{
+	static size_t recent_dirty, recent_all; /* halved with every few clusters */
+
+	recent_dirty += dirty;
+	recent_all += dirty + clean;
+	if (recent_all < LAUNDER_PER_PASS * vm_watermarks.cluster)
+		return;
+	vm_watermarks.lead =
+		tunables.launder_lead * vm_watermarks.cluster * recent_dirty / recent_all;
+	recent_dirty /= 2;
+	recent_all /= 2;
 }
 
 static bool launder(struct pass *pass)
@@ -113,7 +134,7 @@ static bool reclaim_step(struct pass *pass)
 	/* The file system always pins a few pages, so the active queue is never empty. */
 	if (!pass->active_stay && vm_aging_deactivate(shortage()))
 		return true;
-	return (laundry && launder(pass)) || vm_readahead_expire_one();
+	return (laundry && launder(pass)) || vm_guess_expire_one();
 }
 
 /* The active scan: top the inactive pages up to the policy's target. */
@@ -149,14 +170,19 @@ static void pageout_pass(void)
 {
 	struct pass pass = {.clusters_left = LAUNDER_PER_PASS};
 
+	uint64_t cached = vm_counters.pages_cached, writing = vm_reclaiming_pages;
+
 	VM_COUNT(pageout_passes);
-	vm_readahead_expire();
+	VM_COUNT_BY(passes_ahead, vm_available_pages() > vm_watermarks.low - vm_watermarks.lead);
+	vm_guess_review();
 	/* Bounded, so that nothing can keep us here for ever with interrupts off. */
 	for (size_t steps = 4 * vm_pageable_pages(); steps && shortage() && reclaim_step(&pass);
 	     steps--)
 		continue;
 	if (pass.reused)
 		refill_inactive();
+	steer_laundering(vm_reclaiming_pages - MIN(writing, vm_reclaiming_pages),
+			 vm_counters.pages_cached - cached);
 	vm_load_after_pass(pass.reused, pass.laundered);
 	vm_check_sometimes();
 }

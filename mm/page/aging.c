@@ -9,11 +9,8 @@
 /* The access that faults a page in sets its accessed bit, and no policy should take that
  * for a second use. So the bit is cleared this many activations later, when the burst of
  * accesses that the fault began is over; a scan that comes sooner ignores it. */
-#define FRESH_PAGES 32
-
-/* A stream has two windows read ahead and one cluster in the laundry. A policy that counted
- * on that memory would have to give up pages that it meant to keep. */
-#define CLUSTERS_IN_MOTION 3
+#define FRESH_PAGES CLAMP(vm_total_pages / 32, 32, FRESH_MOST)
+#define FRESH_MOST 256
 
 /* Capacity moves in steps of this many pages. Were it to shrink with each new page table, the
  * policy would give up lone pages, and each would come back in a read of its own. */
@@ -21,8 +18,12 @@
 
 const struct policy *vm_policy;
 
-static struct vm_page *fresh_pages[FRESH_PAGES];
+static struct vm_page *fresh_pages[FRESH_MOST];
 static size_t next_fresh;
+
+/* The most pages that have lately been read ahead or in the laundry. A policy that counted on
+ * that memory would have to give up pages that it meant to keep. */
+static size_t in_motion;
 
 static struct vm_page *page_of(struct policy_page *page)
 {
@@ -69,6 +70,8 @@ size_t vm_aging_deactivate(size_t count)
 {
 	size_t done = 0;
 
+	in_motion = MAX(in_motion - in_motion / CAPACITY_STEP,
+			vm_queue_length[VM_QUEUE_AHEAD] + vm_queue_length[VM_QUEUE_LAUNDRY]);
 	while (done < count && vm_queue_length[VM_QUEUE_ACTIVE]) {
 		struct policy_page *victim = vm_policy->victim();
 
@@ -90,6 +93,25 @@ bool vm_aging_depress(struct vm_page *page, enum policy_hint hint)
 	return true;
 }
 
+/* Data that would fit in memory, and has been through once already, is a working set
+ * moving in. To drop that too would keep it out for ever. */
+static bool is_moving_in(const struct vm_object *object)
+{
+	size_t pages = object->file ? vm_object_end(object) : object->entry_count;
+
+	return pages <= vm_pageable_pages() && (!object->file || object->dropped >= pages);
+}
+
+void vm_aging_drop_behind(struct vm_page *page)
+{
+	page->streamed = false;
+	if (tunables.drop_behind && !is_moving_in(page->object) &&
+	    vm_aging_depress(page, POLICY_BEHIND_STREAM)) {
+		page->object->dropped++;
+		VM_COUNT(dropped_behind);
+	}
+}
+
 void vm_aging_tick(void)
 {
 	uint64_t scanned = vm_counters.pages_scanned;
@@ -109,7 +131,7 @@ void *policy_alloc(size_t bytes)
 size_t policy_capacity(void)
 {
 	size_t elsewhere = vm_queue_length[VM_QUEUE_STUCK] + vm_watermarks.high +
-			   CLUSTERS_IN_MOTION * vm_watermarks.cluster;
+			   MAX(in_motion, 2 * vm_watermarks.cluster) + vm_watermarks.cluster;
 
 	size_t pages = MAX(vm_pageable_pages(), elsewhere + CAPACITY_STEP) - elsewhere;
 
@@ -123,7 +145,10 @@ bool policy_page_referenced(struct policy_page *page)
 
 bool policy_page_dirty(struct policy_page *page)
 {
-	return rmap_collect_dirty(page_of(page));
+	struct vm_page *record = page_of(page);
+
+	/* A new anonymous page is admitted just before the write that it was made for. */
+	return rmap_collect_dirty(record) || (!vm_page_is_file(record) && !record->slot);
 }
 
 bool policy_page_orphaned(struct policy_page *page)

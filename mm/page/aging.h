@@ -17,6 +17,8 @@ bool vm_aging_referenced(struct vm_page *page);
 size_t vm_aging_deactivate(size_t count);
 /* Pass a hint to the policy. True if the page was deactivated. */
 bool vm_aging_depress(struct vm_page *page, enum policy_hint hint);
+/* A stream has finished with this page. */
+void vm_aging_drop_behind(struct vm_page *page);
 /* Once a second. */
 void vm_aging_tick(void);
 

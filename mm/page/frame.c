@@ -45,7 +45,8 @@ void vm_watermarks_update(void)
 
 	vm_watermarks.cluster = cluster;
 	vm_watermarks.reserve = 24 + pageable / 2048;
-	vm_watermarks.low = vm_watermarks.reserve + step + step / 4;
+	vm_watermarks.low =
+		vm_watermarks.reserve + step + step / 4 + MIN(vm_watermarks.lead, pageable / 16);
 	vm_watermarks.high = vm_watermarks.low + step;
 }
 
@@ -104,8 +105,12 @@ static struct vm_page *take_frame(unsigned colour, size_t keep, unsigned flags)
 		return NULL;
 
 	bool zero = flags & VM_ALLOC_ZERO;
-	struct vm_page *page =
-		vm_queue_length[VM_QUEUE_FREE] ? take_free(colour, zero) : take_cached(colour);
+	/* The last few zeroed frames are saved for those who need zeros. */
+	size_t saved = zero || !vm_queue_length[VM_QUEUE_CACHE]
+			       ? 0
+			       : MIN(vm_zeroed_pages, tunables.zero_pool);
+	struct vm_page *page = vm_queue_length[VM_QUEUE_FREE] > saved ? take_free(colour, zero)
+								      : take_cached(colour);
 
 	if (zero && !page->zeroed)
 		page_clear(vm_page_data(page));
@@ -173,6 +178,38 @@ void vm_frame_free(struct vm_page *page)
 		memset(vm_page_data(page), POISON_BYTE, PAGE_SIZE);
 	vm_frame_add(page);
 	vm_memory_wake();
+}
+
+void vm_frame_free_zeroed(struct vm_page *page)
+{
+	if (!tunables.prezero || !tunables.zero_pool) {
+		vm_frame_free(page);
+		return;
+	}
+	vm_frame_add(page);
+	list_remove(&page->policy.link);
+	list_append(&vm_free_lists[vm_page_frame(page) % colours], &page->policy.link);
+	page->zeroed = true;
+	vm_zeroed_pages++;
+	vm_memory_wake();
+}
+
+/* Once memory has filled, nothing comes free by itself, so zeroed frames must come from the cache.
+ */
+bool vm_zero_pool_refill(void)
+{
+	if (!tunables.prezero || vm_queue_length[VM_QUEUE_FREE] >= tunables.zero_pool ||
+	    !vm_queue_length[VM_QUEUE_CACHE])
+		return false;
+
+	struct vm_page *page = vm_list_first(&vm_queues[VM_QUEUE_CACHE]);
+
+	vm_page_evict(page);
+	page_clear(vm_page_data(page));
+	vm_frame_free_zeroed(page);
+	VM_COUNT(pages_prezeroed);
+	VM_COUNT(zero_pool_refills);
+	return true;
 }
 
 /* lab zero: begin */

@@ -10,6 +10,7 @@ struct vm_watermarks {
 	size_t reserve; /* below this, only the kernel may allocate */
 	size_t low;     /* below this, kpageout wakes */
 	size_t high;    /* at this, it stops */
+	size_t lead;    /* by which both are raised while victims are dirty */
 	size_t cluster; /* the most in one disk transfer */
 };
 
@@ -69,9 +70,13 @@ struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsi
 /* A frame for the kernel, which may use the whole reserve. Never sleeps. */
 struct vm_page *vm_frame_alloc_kernel(unsigned flags);
 void vm_frame_free(struct vm_page *page);
+/* The same for a frame that is known to be all zeros. */
+void vm_frame_free_zeroed(struct vm_page *page);
 
 /* For the idle thread: zero a few free pages. False if none needed it. */
 bool vm_zero_idle(void);
+/* Or else one from the cache queue, to keep the tunable zero_pool ready. */
+bool vm_zero_pool_refill(void);
 
 /* For tests: should this kernel allocation fail? See the tunable fail_allocation. */
 bool vm_allocation_sabotaged(void);

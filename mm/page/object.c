@@ -16,7 +16,8 @@ struct vm_object *vm_object_init(struct vm_object *object, enum vm_object_type t
 		return NULL;
 	object->type = type;
 	object->references = 1;
-	object->credit = CREDIT_INITIAL;
+	for (size_t kind = 0; kind < VM_GUESS_KINDS; kind++)
+		object->credit[kind] = CREDIT_INITIAL;
 	object->policy.id = ++last_id;
 	list_init(&object->shadows);
 	list_init(&object->shadow_link);
@@ -53,7 +54,6 @@ void vm_object_free(struct vm_object *object)
 	list_remove(&object->shadow_link);
 	list_remove(&object->link);
 	vm_object_count--;
-	kfree(object->readahead);
 	kfree(object->file);
 	kfree(object);
 }

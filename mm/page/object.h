@@ -23,6 +23,14 @@ enum vm_object_type {
 	VM_OBJECT_DEVICE, /* physical memory that is not RAM; the offset is the frame number */
 };
 
+/* The kinds of guess: see guess.h. */
+enum vm_guess {
+	VM_GUESS_STREAM, /* read ahead of a stream */
+	VM_GUESS_AROUND, /* read around any other miss */
+	VM_GUESS_MADE,   /* zeroed or copied ahead of write faults */
+	VM_GUESS_KINDS
+};
+
 struct vm_object {
 	enum vm_object_type type;
 	unsigned references;  /* ranges, shadows, open files and segments */
@@ -32,8 +40,8 @@ struct vm_object {
 	uint64_t size;    /* in bytes; private objects have no end */
 	struct list link; /* on vm_objects */
 	struct policy_object policy;
-	struct vm_readahead *readahead; /* NULL until the first read */
-	unsigned credit;                /* for reading around: see guess.h */
+	uint16_t credit[VM_GUESS_KINDS];
+	size_t dropped; /* pages, behind streams */
 
 	struct vm_object *backing;
 	struct vm_object *source; /* the first object behind it that is not private */

@@ -54,8 +54,7 @@ void vm_queue_move(struct vm_page *page, enum vm_queue queue)
 	VM_TRACE(queue, page);
 }
 
-/* A page has been read in. The policy hears of it only when it is used; until then we
- * borrow its stamp, to tell how long the page has waited. */
+/* A page has been read in. The policy hears of it only when it is used. */
 void vm_page_await_use(struct vm_page *page)
 {
 	page->policy.stamp = vm_allocations;
@@ -66,7 +65,7 @@ static void hand_to_policy(struct vm_page *page, enum policy_arrival arrival)
 {
 	vm_queue_move(page, VM_QUEUE_ACTIVE);
 	if (page->use != VM_USE_SEEN) {
-		page->policy.stamp = 0;
+		page->policy.stamp = page->policy.state = page->policy.weight = 0;
 		arrival = POLICY_FIRST_USE;
 	}
 	page->use = VM_USE_SEEN;
@@ -86,6 +85,13 @@ void vm_page_activate(struct vm_page *page)
 	vm_guess_verdict(page, true);
 	hand_to_policy(page, POLICY_RESCUED);
 	vm_aging_note_use(page);
+}
+
+/* Make a page active, but not for a use: it was wired, or is a victim that cannot go. */
+void vm_page_return(struct vm_page *page)
+{
+	vm_guess_verdict(page, false);
+	hand_to_policy(page, POLICY_RETURNED);
 }
 
 /* Give up on a page. It stays mapped, so its accessed bit can still speak for it. */
@@ -139,7 +145,7 @@ void vm_page_evict(struct vm_page *page)
 		replacement = vm_entry_for_slot(page->slot);
 	} else if (!vm_page_is_file(page)) {
 		replacement = page->object->backing ? VM_ENTRY_WHITEOUT : 0;
-		VM_COUNT(lazy_frees);
+		VM_COUNT_BY(lazy_frees, !vm_page_is_zeros(page));
 	}
 	vm_object_remove(page, replacement);
 	vm_queue_move(page, VM_QUEUE_TRANSIT);
@@ -177,7 +183,7 @@ void vm_page_unwire(struct vm_page *page)
 {
 	VM_ASSERT_PAGE(page, page->wire_count > 0);
 	if (--page->wire_count == 0)
-		hand_to_policy(page, POLICY_RETURNED);
+		vm_page_return(page);
 }
 
 /* Record that the page differs from its copy on disk. A copy in swap is then worthless,
@@ -200,6 +206,16 @@ void vm_page_clean(struct vm_page *page)
 	if (page->dirty && vm_page_is_file(page))
 		vm_file_count_dirty(page, -1);
 	page->dirty = false;
+}
+
+bool vm_page_is_zeros(const struct vm_page *page)
+{
+	const uint64_t *words = vm_page_data(page);
+
+	for (size_t i = 0; i < PAGE_SIZE / sizeof(*words); i += 4)
+		if (words[i] | words[i + 1] | words[i + 2] | words[i + 3])
+			return false;
+	return true;
 }
 
 void vm_page_pin(struct vm_page *page)

@@ -191,6 +191,7 @@ void vm_queue_move(struct vm_page *page, enum vm_queue queue);
 /* The transitions. None of them sleeps. */
 void vm_page_await_use(struct vm_page *page);
 void vm_page_activate(struct vm_page *page);
+void vm_page_return(struct vm_page *page);
 void vm_page_deactivate(struct vm_page *page);
 void vm_page_depress(struct vm_page *page);
 void vm_page_reclaim(struct vm_page *page);
@@ -202,6 +203,7 @@ void vm_page_unwire(struct vm_page *page);
 
 void vm_page_dirty(struct vm_page *page);
 void vm_page_clean(struct vm_page *page);
+bool vm_page_is_zeros(const struct vm_page *page);
 
 void vm_page_pin(struct vm_page *page);
 void vm_page_unpin(struct vm_page *page);

@@ -11,6 +11,7 @@
 #define STALE_ACCESSED_MOST 256 /* cleared accessed bits that the TLB may go on hiding */
 
 uint64_t pmap_table_pages;
+_Alignas(PAGE_SIZE) const char pmap_zeros[PAGE_SIZE] = {0};
 
 /* The TLB holds entries of one pmap only, the last through which user memory was touched. */
 static struct pmap *loaded;
@@ -64,9 +65,13 @@ static struct vm_page *table_alloc(struct pmap *pmap, vaddr_t first_address)
 
 static void table_free(struct vm_page *table)
 {
-	table->table.pmap->tables--;
+	struct pmap *pmap = table->table.pmap;
+	bool is_root = vm_page_address(table) == pmap->root; /* whose upper half is not empty */
+
+	pmap->tables--;
 	pmap_table_pages--;
-	vm_frame_free(table);
+	(is_root ? vm_frame_free : vm_frame_free_zeroed)(table);
+	VM_COUNT_BY(zeroed_returns, !is_root && table->zeroed);
 }
 
 bool pmap_init(struct pmap *pmap)
@@ -185,7 +190,7 @@ static void set_locked(pte_t *pte, bool locked)
 /* Empty an entry, but leave its table. */
 static void unmap(pte_t *pte)
 {
-	if (!(*pte & PTE_DEVICE)) {
+	if (!(*pte & PTE_RAW)) {
 		struct vm_page *page = pte_page(*pte);
 
 		set_locked(pte, false);
@@ -239,7 +244,7 @@ bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsign
 	return true;
 }
 
-bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned protection)
+static bool enter_raw(struct pmap *pmap, vaddr_t address, pte_t entry)
 {
 	pte_t *pte = walk_and_build(pmap, address);
 
@@ -247,10 +252,22 @@ bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned
 		return false;
 	if (*pte)
 		unmap(pte);
-	*pte = frame << PAGE_SHIFT | protection_bits(protection) | PTE_PCD | PTE_DEVICE;
+	*pte = entry | PTE_RAW;
 	vm_page_of(pte)->table.writable = true;
 	vm_page_of(pte)->table.entries++;
 	return true;
+}
+
+bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned protection)
+{
+	return enter_raw(pmap, address,
+			 frame << PAGE_SHIFT | protection_bits(protection) | PTE_PCD);
+}
+
+bool pmap_enter_zeros(struct pmap *pmap, vaddr_t address, unsigned protection)
+{
+	return enter_raw(pmap, address,
+			 virt_to_phys(pmap_zeros) | protection_bits(protection & ~VM_WRITE));
 }
 
 unsigned pmap_lookup(const struct pmap *pmap, vaddr_t address, pfn_t *frame)
@@ -358,7 +375,7 @@ void pmap_drop(struct pmap *pmap)
 struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
 {
 	for (pte_t *pte; (pte = next_pte(pmap, address, end)); *address += PAGE_SIZE)
-		if (!(*pte & PTE_DEVICE))
+		if (!(*pte & PTE_RAW))
 			return pte_page(*pte);
 	return NULL;
 }

@@ -29,6 +29,9 @@ void pmap_activate(struct pmap *pmap);
 bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsigned protection,
 		bool locked);
 bool pmap_enter_device(struct pmap *pmap, vaddr_t address, pfn_t frame, unsigned protection);
+/* Map pmap_zeros, the one frame of zeros that everybody shares, without the right to write. */
+bool pmap_enter_zeros(struct pmap *pmap, vaddr_t address, unsigned protection);
+extern const char pmap_zeros[PAGE_SIZE];
 
 /* What the mapping at `address` allows, or 0 if there is none. `frame` may be NULL. */
 unsigned pmap_lookup(const struct pmap *pmap, vaddr_t address, pfn_t *frame);

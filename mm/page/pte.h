@@ -15,8 +15,8 @@
 #define PTE_ADDRESS 0x000ffffffffff000UL
 
 /* Bits that the CPU leaves to us. */
-#define PTE_LOCKED (1UL << 9)  /* wires its page, even while PROT_NONE clears PTE_P */
-#define PTE_DEVICE (1UL << 10) /* not RAM: there is no page record */
+#define PTE_LOCKED (1UL << 9) /* wires its page, even while PROT_NONE clears PTE_P */
+#define PTE_RAW (1UL << 10)   /* a device, or the frame of zeros: no object's page */
 
 #define TABLE_LEVELS 4 /* level 3 is the root; the entries of level 0 map pages */
 #define TABLE_SHIFT 9

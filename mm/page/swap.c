@@ -20,6 +20,10 @@ static uint64_t *bitmap[CHUNKS_MOST];
 static swap_slot_t slot_end;
 static uint32_t stripe_pages;
 
+/* For reading around: by slot, the offset + 1 of a page whose neighbour in swap is not its
+ * neighbour in the object. Only a hint, so it may fail to be noted for lack of memory. */
+static struct radix strays;
+
 static swap_slot_t cursor;            /* each search goes on from the last, so that runs adjoin */
 static size_t longest_run = SIZE_MAX; /* an upper bound, from the last search that failed */
 static size_t freed_since_search;
@@ -110,6 +114,28 @@ void vm_swap_free(swap_slot_t slot)
 	disk_of(slot)->used--;
 	vm_swap_used--;
 	freed_since_search++;
+	radix_clear(&strays, slot);
+}
+
+void vm_swap_note_neighbours(const struct vm_page *page, const struct vm_page *next)
+{
+	if (tunables.read_around_slots && page->object == next->object &&
+	    page->offset + 1 != next->offset) {
+		radix_set(&strays, page->slot, page->offset + 1);
+		radix_set(&strays, next->slot, next->offset + 1);
+	}
+}
+
+bool vm_swap_find(const struct vm_object *object, swap_slot_t slot, pgoff_t *offset)
+{
+	pgoff_t stray = radix_get(&strays, slot);
+
+	*offset = stray ? stray - 1 : *offset;
+
+	vm_entry_t entry = vm_object_entry(object, *offset);
+
+	return slot &&
+	       slot == (vm_entry_page(entry) ? vm_entry_page(entry)->slot : vm_entry_slot(entry));
 }
 
 void vm_swap_release(struct vm_page *page)
@@ -120,6 +146,7 @@ void vm_swap_release(struct vm_page *page)
 
 void vm_swap_retire(struct vm_page *page)
 {
+	radix_clear(&strays, page->slot);
 	disk_of(page->slot)->used--;
 	disk_of(page->slot)->total--;
 	vm_swap_used--;

@@ -32,6 +32,12 @@ void vm_swap_release(struct vm_page *page);
 /* Take the page's slot out of use for good: it could not be written. */
 void vm_swap_retire(struct vm_page *page);
 
+/* Two pages have been given slots in a row. */
+void vm_swap_note_neighbours(const struct vm_page *page, const struct vm_page *next);
+/* Does the slot hold a page of this object? Moves *offset, which is where to look if the pages lie
+ * in order, to that page. */
+bool vm_swap_find(const struct vm_object *object, swap_slot_t slot, pgoff_t *offset);
+
 struct disk *vm_swap_locate(swap_slot_t slot, sector_t *sector);
 
 /* For the checker: flip the slot's bit, and return whether it was in use. */

@@ -1,5 +1,6 @@
 /* File objects: their life and size, and finding their pages for read() and the file system. */
 #include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/aging.h"
@@ -8,6 +9,7 @@
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/pagein.h"
+#include "mm/pager/readahead.h"
 #include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
 #include "mm/pressure.h"
@@ -98,6 +100,19 @@ int vm_file_locate(struct vm_page *page)
 	return error;
 }
 
+/* A few indirect blocks in between need no seek: the command reads through them. */
+bool vm_file_lines_up(const struct vm_page *page, const struct vm_page *first,
+		      const struct vm_page *last)
+{
+	const struct vm_page *anchor = !first ? page : page->offset > last->offset ? last : first;
+	int64_t distance = (int64_t)(page->offset - anchor->offset);
+	int64_t per_page = (int64_t)(PAGE_SIZE / page->object->file->block_size);
+	int64_t astray = page->blocks[0] - (anchor->blocks[0] + distance * per_page);
+	uint64_t gap = distance < 0 ? -astray : astray;
+
+	return page->blocks[0] && gap <= tunables.read_through * per_page;
+}
+
 void vm_file_clear_tail(struct vm_page *page)
 {
 	uint64_t start = page->offset * PAGE_SIZE, size = page->object->size;
@@ -166,7 +181,7 @@ static int acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *d
 		if (!page && (blank || offset >= vm_object_end(object))) {
 			error = add_blank_page(object, offset, alloc_flags(object, demand));
 		} else if (!page) {
-			error = demand ? vm_readahead_miss(object, offset, demand)
+			error = demand ? vm_pagein_miss(object, offset, demand)
 				       : vm_pagein_one(object, offset, VM_ALLOC_URGENT);
 		} else if (page->use == VM_USE_TRIGGER && demand) {
 			vm_readahead_trigger(page, demand);

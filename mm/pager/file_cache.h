@@ -3,7 +3,7 @@
 #define MM_PAGER_FILE_CACHE_H
 
 #include "mm/pager/file.h"
-#include "mm/pager/readahead.h"
+#include "mm/pager/pagein.h"
 
 struct vm_file {
 	const struct vm_file_pager *pager;
@@ -12,7 +12,6 @@ struct vm_file {
 	size_t block_size;
 	bool metadata;
 	enum vm_pattern advice;
-	size_t dropped;    /* pages, behind streams */
 	pgoff_t last_used; /* further calls on the same page are the same use */
 
 	struct list dirty_link;               /* see writeback.c */
@@ -42,6 +41,10 @@ int vm_file_acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *
 		    struct vm_page **result);
 /* Learn a busy page's disk blocks. May sleep. */
 int vm_file_locate(struct vm_page *page);
+/* Does it lie on disk where a read of the pages `first` to `last`, which may be NULL, leads us to
+ * expect? A guess is not worth a seek of its own. */
+bool vm_file_lines_up(const struct vm_page *page, const struct vm_page *first,
+		      const struct vm_page *last);
 /* Zero what the page holds past the end of its file. */
 void vm_file_clear_tail(struct vm_page *page);
 /* Before a file grows: mappings may have scribbled past its end, where there are no blocks. */

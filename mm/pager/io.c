@@ -12,6 +12,8 @@
 #include "mm/pressure.h"
 #include "mm/probe.h"
 
+#define GAP_SHARE 4
+
 /* One command's worth of a cluster. */
 struct transfer {
 	struct disk_request request;
@@ -37,11 +39,15 @@ static struct wait_queue draft_finished = WAIT_QUEUE_INITIALIZER(draft_finished)
 static _Alignas(PAGE_SIZE) char sink[PAGE_SIZE];
 static size_t draft_gap_pages;
 
-void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page, bool in_front)
+/* The first word of a page's place on disk is its slot or its first block. */
+void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page)
 {
-	struct vm_page **place =
-		in_front || !cluster->length ? &cluster->first : &cluster->last->cluster_next;
+	struct vm_page **place = &cluster->first;
 
+	if (cluster->last && cluster->last->slot <= page->slot)
+		place = &cluster->last->cluster_next;
+	while (*place && (*place)->slot <= page->slot)
+		place = &(*place)->cluster_next;
 	page->cluster_next = *place;
 	*place = page;
 	if (!page->cluster_next)
@@ -52,7 +58,7 @@ void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page, bool in_f
 void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page)
 {
 	vm_page_busy(page, VM_WRITING);
-	vm_cluster_link(cluster, page, false);
+	vm_cluster_link(cluster, page);
 }
 
 static void finish_read(struct vm_page *page)
@@ -186,7 +192,7 @@ static void submit_draft(void)
 }
 
 /* A resident page or an indirect block in the middle of a window would cut its command in two.
- * Reading it for nothing costs far less, as long as a command holds more pages than gaps. */
+ * Reading it for nothing costs far less, as long as gaps stay a small part of the command. */
 static void read_through_gap(sector_t next)
 {
 	size_t pages = DIV_ROUND_UP(next - draft_end, SECTORS_PER_PAGE);
@@ -194,7 +200,8 @@ static void read_through_gap(sector_t next)
 	if (draft.request.operation != DISK_READ || next <= draft_end ||
 	    pages > tunables.read_through)
 		return;
-	if (2 * draft_gap_pages >= draft.count || draft.count + pages >= DISK_MAX_SEGMENTS)
+	if (GAP_SHARE * (draft_gap_pages + pages) > draft.count + GAP_SHARE - 2 ||
+	    draft.count + pages >= DISK_MAX_SEGMENTS)
 		return;
 	while (draft_end < next) {
 		size_t sectors = MIN(next - draft_end, SECTORS_PER_PAGE);
@@ -312,6 +319,8 @@ void vm_io_write(const struct vm_cluster *cluster)
 	for (struct vm_page *page = cluster->first; page; page = page->cluster_next) {
 		if (vm_page_is_file(page))
 			vm_file_start_write(page);
+		else if (page->cluster_next)
+			vm_swap_note_neighbours(page, page->cluster_next);
 		rmap_collect_dirty(page);
 		vm_page_clean(page);
 	}

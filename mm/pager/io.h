@@ -5,7 +5,8 @@
 
 #include "mm/page/page.h"
 
-/* Busy pages, in ascending order on disk where they adjoin. Starts zeroed. */
+/* Busy pages, in ascending order on disk, or as they came if they have no place there yet. Starts
+ * zeroed. */
 struct vm_cluster {
 	struct vm_page *first, *last;
 	size_t length;
@@ -14,7 +15,7 @@ struct vm_cluster {
 extern uint64_t vm_running_reads, vm_running_writes, vm_running_writes_peak; /* pages */
 
 /* Add a page that is busy already. */
-void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page, bool in_front);
+void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page);
 /* Make a page busy for a write, and add it. */
 void vm_cluster_append(struct vm_cluster *cluster, struct vm_page *page);
 

@@ -10,11 +10,29 @@
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/io.h"
+#include "mm/pager/shadow.h"
 
 #define FRAMES_SWEPT_PER_PAGE 16 /* by reclaim_slots(), for each page swapped in or out */
 
+/* With no entry, an anonymous page reads as zeros, unless a file shows through from behind. */
+bool vm_launder_drop_zeros(struct vm_page *page)
+{
+	if (!tunables.zero_drop || vm_page_is_file(page) || !vm_page_is_zeros(page) ||
+	    vm_shadow_source(page->object->backing))
+		return false;
+	rmap_remove_all(page);
+	vm_page_clean(page);
+	vm_page_cache(page);
+	vm_page_evict(page);
+	vm_frame_free_zeroed(page);
+	VM_COUNT(zero_pages_dropped);
+	VM_COUNT_BY(zeroed_returns, page->zeroed);
+	return true;
+}
+
 /* lab launder: begin */
-/* Is this page idle and dirty? One that turns out to be in use is rescued. */
+/* Is this page idle and dirty? One that turns out to be in use is rescued, and one of zeros
+ * dropped. */
 static bool wants_writing(struct vm_page *page)
 {
 	if (!page || page->busy || page->pin_count || page->failed)
@@ -26,7 +44,7 @@ static bool wants_writing(struct vm_page *page)
 		vm_page_activate(page);
 		return false;
 	}
-	return rmap_collect_dirty(page);
+	return rmap_collect_dirty(page) && !vm_launder_drop_zeros(page);
 }
 
 /* Append the victim and the run of such pages around it, until the cluster holds `limit`. */
@@ -137,6 +155,8 @@ bool vm_launder_now(struct vm_page *page)
 		vm_frame_free(page);
 		return true;
 	}
+	if (vm_launder_drop_zeros(page))
+		return true;
 	if (!vm_io_may_write()) {
 		vm_io_wait_to_write();
 		return false;

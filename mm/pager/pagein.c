@@ -3,16 +3,16 @@
 #include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
+#include "mm/page/guess.h"
+#include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
+#include "mm/pager/readahead.h"
 #include "mm/pressure.h"
 
-/* The state of a window's growth. */
-struct gather {
-	struct vm_object *object;
-	struct vm_window *window;
-	const struct vm_page *anchor; /* the page that the next must line up with */
-	int error;
-};
+#define READING_SHARE                                                              \
+	4 /* of memory in reads under way, past which each gets NEEDED_LEAST pages \
+	   */
+#define NEEDED_LEAST 4
 
 bool vm_pagein_is_absent(const struct vm_object *object, pgoff_t offset)
 {
@@ -24,39 +24,7 @@ bool vm_pagein_is_absent(const struct vm_object *object, pgoff_t offset)
 	return object->file ? !entry : vm_entry_slot(entry) != 0;
 }
 
-/* Does the page's run of swap slots go on past the window? Then the next window can have all of
- * it in one command. Cutting it here would cost two, and so would every run after it. */
-static bool run_outlasts_window(const struct gather *gather, const struct vm_page *page)
-{
-	const struct vm_window *window = gather->window;
-	pgoff_t beyond = page->offset < window->origin ? window->first - 1 : window->end;
-
-	return vm_pagein_is_absent(gather->object, beyond) &&
-	       vm_entry_slot(vm_object_entry(gather->object, beyond)) ==
-		       page->slot + (uint32_t)(beyond - page->offset);
-}
-
-/* Does the page lie on disk where the last one taken leads us to expect? A guess is not worth a
- * seek of its own. A stream through swap is, since it is sure to come this way. In a file, a
- * few indirect blocks in between need no seek: the command reads through them. */
-static bool lines_up(const struct gather *gather, const struct vm_page *page)
-{
-	const struct vm_page *anchor = gather->anchor ? gather->anchor : page;
-	int64_t distance = (int64_t)(page->offset - anchor->offset);
-
-	if (!vm_page_is_file(page))
-		return page->slot == anchor->slot + distance ||
-		       (gather->window->kind == VM_WINDOW_STREAM &&
-			!run_outlasts_window(gather, page));
-
-	int64_t per_page = (int64_t)(PAGE_SIZE / page->object->file->block_size);
-	int64_t astray = page->blocks[0] - (anchor->blocks[0] + distance * per_page);
-	uint64_t gap = distance < 0 ? -astray : astray;
-
-	return page->blocks[0] && gap <= tunables.read_through * per_page;
-}
-
-/* Undo take(), before any I/O. */
+/* Undo take(). */
 static void give_back(struct vm_page *page)
 {
 	vm_entry_t entry = vm_page_is_file(page) ? 0 : vm_entry_for_slot(page->slot);
@@ -66,66 +34,75 @@ static void give_back(struct vm_page *page)
 	vm_page_unbusy(page);
 }
 
-/* Add the page at `offset`, if it is absent. False if the window must end here. */
-static bool take(struct gather *gather, pgoff_t offset)
+/* A busy page for an absent offset, which knows its place on disk. NULL without memory, or with
+ * *error set. Busy comes first: finding a file's blocks may sleep, and truncation must wait. */
+static struct vm_page *take(const struct vm_read *read, pgoff_t offset, int *error)
 {
-	struct vm_window *window = gather->window;
-	bool needed = offset - window->origin < window->needed;
+	struct vm_page *page = vm_frame_alloc_in(read->object, offset, read->alloc_flags);
 
-	if (!vm_pagein_is_absent(gather->object, offset))
-		return offset < vm_object_end(gather->object);
+	if (!page)
+		return NULL;
+	vm_page_busy(page, VM_FILLING);
+	if (vm_page_is_file(page) && (*error = vm_file_locate(page))) {
+		give_back(page);
+		return NULL;
+	}
+	return page;
+}
 
-	struct vm_page *page = vm_frame_alloc_in(gather->object, offset, window->alloc_flags);
+void vm_read_need(struct vm_read *read, pgoff_t offset, size_t count)
+{
+	int later_error; /* is for whoever asks again to find */
+
+	read->is_needed = true;
+	for (size_t i = 0; i < count; i++) {
+		if (!vm_pagein_is_absent(read->object, offset + i))
+			continue;
+
+		struct vm_page *page = take(read, offset + i, i ? &later_error : &read->error);
+
+		if (!page)
+			return;
+		vm_cluster_link(&read->cluster, page);
+		read->awaited = i ? read->awaited : page;
+	}
+}
+
+bool vm_read_guess(struct vm_read *read, pgoff_t offset, enum vm_guess kind, enum vm_use use)
+{
+	int error;
+
+	if (read->is_needed && !read->awaited)
+		return false;
+	if (!vm_pagein_is_absent(read->object, offset))
+		return offset < vm_object_end(read->object);
+
+	struct vm_page *page = take(read, offset, &error);
 
 	if (!page)
 		return false;
-	/* Busy first: finding a file's blocks may sleep, and truncation must wait for us. */
-	vm_page_busy(page, VM_FILLING);
-
-	int error = vm_page_is_file(page) ? vm_file_locate(page) : 0;
-
-	if (error || !(needed || lines_up(gather, page))) {
-		if (needed && offset == window->origin)
-			gather->error = error;
+	if (vm_page_is_file(page) &&
+	    !vm_file_lines_up(page, read->cluster.first, read->cluster.last)) {
 		give_back(page);
 		return false;
 	}
-	vm_cluster_link(&window->cluster, page, offset < window->origin);
-	if (needed && offset == window->origin)
-		window->awaited = page;
-	gather->anchor = page;
-	page->streamed = window->kind == VM_WINDOW_STREAM;
-	if (!needed)
-		page->use = window->kind == VM_WINDOW_PROBE ? VM_USE_PROBE : VM_USE_GUESS;
-	VM_COUNT_BY(ahead_pages, !needed);
+	vm_cluster_link(&read->cluster, page);
+	vm_guess_make(page, kind, use);
 	return true;
 }
 
-int vm_pagein_gather(struct vm_object *object, struct vm_window *window)
+int vm_read_start(struct vm_read *read)
 {
-	struct gather gather = {.object = object, .window = window};
-	pgoff_t first = window->origin, end = window->origin;
-
-	while (end < window->end && take(&gather, end))
-		end++;
-	gather.anchor = window->cluster.first;
-	while (end > window->origin && first > window->first && take(&gather, first - 1))
-		first--;
-	window->first = first;
-	window->end = end;
-	return gather.error;
-}
-
-int vm_pagein_start(struct vm_window *window)
-{
-	struct vm_page *page = window->awaited;
+	struct vm_page *page = read->awaited;
 
 	if (!page) {
-		vm_io_read(&window->cluster);
-		return !window->needed || vm_memory_retry(window->alloc_flags) ? 0 : -ENOMEM;
+		vm_io_read(&read->cluster);
+		if (read->error || !read->is_needed)
+			return read->error;
+		return vm_memory_retry(read->alloc_flags) ? 0 : -ENOMEM;
 	}
 	vm_page_pin(page);
-	vm_io_read(&window->cluster);
+	vm_io_read(&read->cluster);
 
 	bool arrived = vm_page_wait(page);
 
@@ -135,9 +112,68 @@ int vm_pagein_start(struct vm_window *window)
 
 int vm_pagein_one(struct vm_object *object, pgoff_t offset, unsigned alloc_flags)
 {
-	struct vm_window window = {offset, offset, offset + 1, .needed = 1,
-				   .alloc_flags = alloc_flags};
-	int error = vm_pagein_gather(object, &window);
+	struct vm_read read = {.object = object, .alloc_flags = alloc_flags};
 
-	return error ? error : vm_pagein_start(&window);
+	vm_read_need(&read, offset, 1);
+	return vm_read_start(&read);
+}
+
+/* Guess at up to `count` pages that lie next to the awaited one on disk, above it (`step` is 1) or
+ * below it (-1). In swap those are the pages that went out with it, whatever their addresses. */
+static void add_neighbours(struct vm_read *read, const struct vm_demand *demand, int step,
+			   size_t count, enum vm_use use)
+{
+	const struct vm_page *origin = read->awaited;
+	pgoff_t offset = origin->offset;
+
+	for (swap_slot_t slot = origin->slot + step; count > 0; count--, slot += step) {
+		pgoff_t next = offset += step;
+		size_t length = read->cluster.length;
+
+		if (!read->object->file && !vm_swap_find(read->object, slot, &offset))
+			return;
+		if (offset < demand->first || offset >= demand->end ||
+		    !vm_read_guess(read, offset, VM_GUESS_AROUND, use))
+			return;
+		VM_COUNT_BY(around_by_slot, offset != next && read->cluster.length > length);
+	}
+}
+
+/* lab readaround: begin */
+/* Read the `needed` pages of a miss that belongs to no stream, and the neighbours that it has
+ * earned. Windows are aligned, so that those of nearby misses tile and leave no slivers. */
+static int read_around(struct vm_object *object, pgoff_t offset, const struct vm_demand *demand)
+{
+	struct vm_read read = {.object = object};
+	size_t wanted = MAX(tunables.read_around, 1) - 1;
+	size_t allowed = vm_guess_allowance(object, VM_GUESS_AROUND, wanted, demand->is_fault);
+
+	VM_COUNT_BY(around_declined, allowed < wanted);
+	vm_read_need(&read, offset, demand->needed);
+	if (read.awaited) {
+		size_t needed = read.cluster.length;
+		size_t below = (object->file ? offset : read.awaited->slot) % (allowed + 1);
+		enum vm_use use = vm_guess_is_free() ? VM_USE_GUESS : VM_USE_PROBE;
+
+		add_neighbours(&read, demand, 1, allowed - below, use);
+		add_neighbours(&read, demand, -1, below, use);
+		VM_COUNT_BY(around_pages, read.cluster.length - needed);
+	}
+	return vm_read_start(&read);
+}
+/* lab readaround: end */
+
+int vm_pagein_miss(struct vm_object *object, pgoff_t offset, struct vm_demand *demand)
+{
+	/* Many large reads at once must not push each other's pages out before they are copied. */
+	bool crowded = vm_running_reads >= vm_pageable_pages() / READING_SHARE;
+
+	demand->needed = MIN(demand->needed, crowded ? NEEDED_LEAST : vm_watermarks.cluster);
+	if (demand->advice == VM_PATTERN_RANDOM || !(demand->is_fault || tunables.read_ahead))
+		return vm_pagein_one(object, offset, 0);
+
+	struct vm_stream *stream = vm_readahead_find(object, offset, demand);
+
+	return stream ? vm_readahead_miss(stream, object, offset, demand)
+		      : read_around(object, offset, demand);
 }

@@ -3,6 +3,7 @@
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/errno.h"
+#include "mm/page/aging.h"
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
@@ -284,7 +285,7 @@ void vm_write_behind(struct vm_object *object, uint64_t position, size_t length)
 		file->write_behind = end;
 		for (pgoff_t offset = first; (page = vm_object_next_page(object, &offset, end));
 		     offset++)
-			vm_drop_behind(page);
+			vm_aging_drop_behind(page);
 		if (tunables.write_behind && write_range(object, first, end, false))
 			VM_COUNT(write_behinds);
 	}

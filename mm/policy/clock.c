@@ -51,7 +51,7 @@ static size_t clock_inactive_target(void)
 
 const struct policy policy_clock = {
 	.name = "clock",
-	.summary = "second chance, as in the textbooks and Linux 2.2",
+	.summary = "a clock that starts each page with its bit clear; stands in for Linux 2.2",
 	.laundering = POLICY_LAUNDER_IN_TURN,
 	.init = policy_list_init,
 	.admit = clock_admit,

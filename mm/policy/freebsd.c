@@ -14,8 +14,7 @@ enum {
 #define WEIGHT_ADVANCE 3
 #define WEIGHT_DECLINE 1
 
-#define INACTIVE_SHARE 3    /* a third of memory waits inactive, whatever the load */
-#define BACKGROUND_SHARE 64 /* with no load, the scan still comes round in about a minute */
+#define INACTIVE_SHARE 3 /* a third of memory waits inactive, whatever the load */
 
 /* lab aging: begin */
 static void freebsd_touch(struct policy_page *page)
@@ -73,7 +72,7 @@ static size_t freebsd_inactive_target(void)
 /* lab aging: begin */
 static void freebsd_tick(void)
 {
-	for (size_t left = policy_list_length[ACTIVE] / BACKGROUND_SHARE; left > 0; left--)
+	for (size_t left = policy_list_length[ACTIVE] / POLICY_BACKGROUND_SHARE; left > 0; left--)
 		age(policy_list_oldest(ACTIVE));
 }
 /* lab aging: end */

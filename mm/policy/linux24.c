@@ -19,7 +19,6 @@ enum {
 
 #define PRESSURE_SHIFT 6     /* memory_pressure loses 1/64 a second, so it sums 64 seconds */
 #define INACTIVE_MAX_SHARE 4 /* at most a quarter of memory is inactive */
-#define BACKGROUND_SHARE 64  /* with no load, the scan still comes round in about a minute */
 
 /* Pages allocated less pages freed by their owners, decayed: what had to be reclaimed. */
 static size_t memory_pressure;
@@ -100,7 +99,7 @@ static void linux24_decay(void)
 /* Background aging keeps stale accessed bits from blinding the scan when load comes. */
 static void linux24_tick(void)
 {
-	for (size_t left = policy_list_length[ACTIVE] / BACKGROUND_SHARE; left > 0; left--)
+	for (size_t left = policy_list_length[ACTIVE] / POLICY_BACKGROUND_SHARE; left > 0; left--)
 		age(policy_list_oldest(ACTIVE));
 }
 

@@ -1,375 +1,285 @@
-/* Tide: center-weighted aging, with a memory of evicted pages.
+/* Tide: center-weighted aging (Dillon), with a memory of evicted pages.
  *
- * Most of memory holds hot pages, which are aged by weight and are never evicted directly. A new
- * page is cold, and goes soon. One rule, after LIRS (Jiang and Zhang, 2002), joins the two:
+ * An unknown page starts at the centre. The scan raises the weight of a page that was used and
+ * lowers that of one that was not, and victims come from the lowest weights up. A page above the
+ * centre has proved itself. When a page is used again, in memory or out of it, we ask after LIRS
+ * (Jiang and Zhang, 2002): has some active page been idle ever since its previous use? If so, the
+ * idle page yields, and the object earns credit. If not, as in a loop or a scan, to keep the page
+ * would only push out one that is wanted sooner, so it starts low, unless its object has credit to
+ * spend. A low page is the next victim, and makes no load. Each page that starts at the centre
+ * does, and the rate of the scan and the length of the inactive queue follow that.
  *
- *	A page that is used again, in memory or out of it, takes the place of a hot page
- *	that has been idle ever since its previous use.
- *
- * In a loop there is no such hot page, so the part that is resident stays resident. A scan uses
- * nothing twice, so it displaces nothing. When the working set moves, all hot pages qualify.
- *
- * The rule costs a page two misses where LRU would charge one, so the border between hot and
- * cold comes and goes like the tide: it moves to favour the side whose evictions are regretted.
- *
- * Time is counted in admissions. A cold page's stamp is when it was last seen in use. A hot
- * page's is when its accessed bit was last cleared: if it is still clear, that proves idleness. */
+ * Time is counted in admissions. A page's stamp says since when it has been idle, if its accessed
+ * bit is still clear. */
 #include "mm/policy_history.h"
 #include "mm/policy_list.h"
 /* lab policy: begin */
 
-/* Each list is in order of stamps, or nearly. */
+/* The lists, from the lowest weights up. Each is in order of stamps. */
 enum {
-	HOT,
-	LODGERS, /* hot, but only because there was room when their stream came by */
-	COLD,
-	SPENT, /* demoted from hot: the first victims */
+	LOW,
+	BEHIND, /* file pages that a stream has passed, with memory to spare */
+	AGING,
 };
 
-/* Bits of page->state. The history keeps WAS_HOT as the lowest bit of the stamp. */
+/* Values of page->state. */
 enum {
-	WAS_HOT = 1,
-	FOUND_ROOM = 2, /* became hot without displacing a page */
-	STRANGER = 4,   /* came into full memory with no use on record */
-	REUSED = 8,     /* has been seen in use while hot */
+	TRIED,
+	ON_TRIAL,    /* not seen in use since it came, and its object has paid for it */
+	SECOND_TRIP, /* idle, but dirty */
 };
 
-/* The words of an object's history. */
-enum {
-	OBJECT_CREDIT,   /* how many more of its cold pages were wanted again than were not */
-	OBJECT_STREAMED, /* has it ever been? */
-};
+#define CENTRE (POLICY_WEIGHT_MAX / 2)
+#define STEP \
+	8 /* of weight, for a use or an idle scan: four take a page from the centre to an end */
 
-/* Weights are small, since each step down costs a change of working set more misses. A page
- * that is dirty costs a write as well as a read, and may weigh twice as much. */
-#define WEIGHT_MAX 4
-#define DIRTY_COST 2
+/* Pages scanned for each that starts at the centre. An accessed bit does not say when it was set;
+ * this many rounds in a page's life tell that to within a sixth. */
+#define SCAN_RATE 6
+/* How much more an anonymous page is trusted than a file's: a file is often read just once, but a
+ * program makes memory in order to use it. */
+#define ANONYMOUS_TRUST 3
 
-/* Sizes and times, in percent of memory. */
-#define COLD_MIN 1     /* as in LIRS */
-#define COLD_MAX 90    /* a few hot pages must stay, to be compared with */
-#define RECENCY 12     /* with more cold pages than this, recency matters and weight does not */
-#define SOON 75        /* a refault within so many evictions was nearly a hit */
-#define REACH 300      /* a stream that takes longer to come round gains too little by staying */
-#define STALE_DIRTY 25 /* admissions after which an idle page yields to new anonymous memory */
-#define STALE_CLEAN 6  /* sooner, if that saves a write */
-#define STALE_STEP 4   /* later, by this for each step of its weight */
-
-#define NUDGES_PER_PAGE 4 /* weak evidence moves the border by a quarter of a page */
-#define MAX_STEP_PAGES 8  /* and the strongest by this much */
+/* Shares of memory. */
+#define BURST_SHARE 24     /* uses within so many admissions are one: a program working a page */
+#define INACTIVE_LEAST 100 /* as in LIRS: whatever waits there is lost to a loop */
 
 static uint32_t now;
-static long cold_nudges;    /* the border: the cold share of memory */
-static size_t evictions[2]; /* lately, of pages that never were hot and of those that were */
-static unsigned idle_run;   /* hot pages found idle in a row */
+static size_t load;              /* pages lately admitted at the expense of others */
+static struct policy_page *hand; /* the scan's place in AGING, or NULL for its head */
 
 static void tide_init(size_t frames)
 {
 	policy_list_init(frames);
 	policy_history_init(frames);
-	now = idle_run = 0;
-	cold_nudges = 0;
-	evictions[0] = evictions[WAS_HOT] = 0;
+	now = load = 0;
+	hand = NULL;
 }
 
-/* The border between hot and cold. */
-
-static size_t percent_of_memory(unsigned percent)
+static void advance_hand(void)
 {
-	return policy_capacity() * percent / 100;
+	bool last = hand->link.next == &policy_lists[AGING];
+
+	hand = last ? NULL : CONTAINER_OF(hand->link.next, struct policy_page, link);
 }
 
-static size_t cold_share(void)
+static void tide_remove(struct policy_page *page)
 {
-	size_t least = MAX(percent_of_memory(COLD_MIN), 1);
-
-	return MAX((size_t)cold_nudges / NUDGES_PER_PAGE, least);
+	if (page == hand)
+		advance_hand();
+	policy_list_remove(page);
 }
 
-static size_t hot_pages(void)
+static void move(struct policy_page *page, unsigned list, unsigned weight)
 {
-	return policy_list_length[HOT] + policy_list_length[LODGERS];
+	tide_remove(page);
+	page->weight = weight;
+	policy_list_append(page, list);
 }
 
-/* How many more pages may be hot; negative if too many are. */
-static long hot_room(void)
+/* Under load, a burst's worth: then the pages of many streams leave in runs. */
+static size_t tide_inactive_target(void)
 {
-	size_t not_hot = MAX(cold_share(), policy_allowance);
-
-	return (long)policy_capacity() - (long)not_hot - (long)hot_pages();
+	return MAX(load, MAX(policy_capacity() / INACTIVE_LEAST, 1) - 1);
 }
 
-/* Can a page come in without pushing any out? */
-static bool has_free_memory(void)
+/* Can one more page stay without pushing another out? */
+static bool has_room(void)
 {
-	size_t active = hot_pages() + policy_list_length[COLD] + policy_list_length[SPENT];
+	size_t kept = policy_list_length[BEHIND] + policy_list_length[AGING];
 
-	return active + policy_allowance + percent_of_memory(COLD_MIN) + 1 < policy_capacity();
+	return kept + tide_inactive_target() + 1 < policy_capacity();
 }
 
-static void move_border(long nudges)
+/* How many of an object's pages may yet start at the centre on trust. */
+static uint32_t *credit_of(struct policy_page *page)
 {
-	long most = (long)percent_of_memory(COLD_MAX) * NUDGES_PER_PAGE;
-
-	cold_nudges = CLAMP(cold_nudges + nudges, 0, most);
+	return &policy_page_object(page)->history[0];
 }
 
-/* A refault came soon: a little more room on that side of the border would have saved it. The
- * fewer pages that side evicts, the less room it would have taken, as in ARC. */
-static void regret_eviction(unsigned side)
+static unsigned trust_in(struct policy_page *page)
 {
-	size_t all = evictions[0] + evictions[WAS_HOT] + 2;
-	long step = (long)MIN(all * NUDGES_PER_PAGE / (evictions[side] + 1),
-			      (size_t)MAX_STEP_PAGES * NUDGES_PER_PAGE);
-
-	move_border(side == WAS_HOT ? -step : step);
+	return policy_page_is_file(page) ? 1 : ANONYMOUS_TRUST;
 }
 
-static void add_credit(struct policy_page *page, long change)
+static bool is_young(const struct policy_page *page)
 {
-	uint32_t *credit = &policy_page_object(page)->history[OBJECT_CREDIT];
-
-	*credit = (uint32_t)CLAMP(*credit + change, 0, (long)policy_capacity());
+	return now - page->stamp < policy_capacity() / BURST_SHARE;
 }
 
-/* Aging the hot pages. */
-
-static bool is_hot(const struct policy_page *page)
+static void add_credit(struct policy_page *page, size_t amount)
 {
-	return page->list == HOT || page->list == LODGERS;
+	*credit_of(page) = MIN(*credit_of(page) + amount, policy_capacity());
 }
 
-static bool stamped_before(const struct policy_page *page, uint32_t time)
+static void raise_weight(struct policy_page *page)
 {
-	return page && now - page->stamp > now - time;
-}
+	unsigned weight = MAX(page->weight, CENTRE) + STEP;
 
-static struct policy_page *newest_lodger(void)
-{
-	return list_last(&policy_lists[LODGERS], struct policy_page, link);
-}
-
-/* The page that has waited longest to be evicted, or NULL if all are hot. */
-static struct policy_page *next_to_go(void)
-{
-	struct policy_page *page = policy_list_oldest(SPENT);
-
-	return page ? page : policy_list_oldest(COLD);
-}
-
-static void restamp(struct policy_page *page, unsigned list)
-{
 	page->stamp = now;
-	policy_list_move(page, list);
+	page->state = TRIED;
+	move(page, AGING, MIN(weight, POLICY_WEIGHT_MAX));
 }
 
-static void reward(struct policy_page *page)
+/* The page that has been idle longest must yield. True if it has; a proved one only loses a step.
+ */
+static bool yield(struct policy_page *page)
 {
-	unsigned cost = policy_page_dirty(page) ? DIRTY_COST : 1;
-
-	page->weight = MIN(page->weight + cost, WEIGHT_MAX * cost);
-	page->state |= REUSED;
-	restamp(page, HOT);
-}
-
-/* Age a hot page. True if it is demoted. One idle page among busy ones is chance, and loses one
- * step; a run of them is a working set that has gone, and each loses more than the last. */
-static bool age(struct policy_page *page)
-{
-	if (policy_page_referenced(page)) {
-		idle_run = 0;
-		reward(page);
-		return false;
+	if (page->weight <= CENTRE + STEP || policy_page_orphaned(page)) {
+		move(page, LOW, 0);
+		return true;
 	}
-	idle_run = MIN(idle_run + 1, POLICY_WEIGHT_MAX);
-	if (page->weight >= idle_run && !policy_page_orphaned(page) &&
-	    cold_share() <= percent_of_memory(RECENCY)) {
-		page->weight -= idle_run;
-		restamp(page, HOT);
-		return false;
-	}
-	page->weight = 0;
-	page->state |= WAS_HOT;
-	policy_list_move(page, SPENT);
-	return true;
-}
-
-/* Deciding who is hot. */
-
-/* Demote a page of this list that has been idle since `time`, if there is one. Each step is
- * paid for by an earlier use or admission of the page that it ages. */
-static bool demote_idle_since(unsigned list, uint32_t time)
-{
-	while (stamped_before(policy_list_oldest(list), time))
-		if (age(policy_list_oldest(list)))
-			return true;
+	page->stamp = now;
+	move(page, AGING, page->weight - STEP);
 	return false;
 }
 
-/* Was its previous use, at page->stamp, recent enough to say anything? */
-static bool is_within_reach(struct policy_page *page)
+/* Make a page that has been idle since well before `time` yield, if there is one. Each step is paid
+ * for by an earlier use of the page that it looks at. */
+static bool displace_idle_since(uint32_t time)
 {
-	return !policy_page_object(page)->history[OBJECT_STREAMED] ||
-	       now - page->stamp <= percent_of_memory(REACH);
-}
+	struct policy_page *page;
 
-/* The rule: find a hot place for a page whose previous use was at page->stamp. */
-static bool win_hot_place(const struct policy_page *page)
-{
-	return hot_room() > 0 || demote_idle_since(LODGERS, page->stamp) ||
-	       demote_idle_since(HOT, page->stamp);
-}
-
-/* Programs read what they have written, so new anonymous memory may displace a streamed file,
- * or a page that has merely been idle for long. But not one that was written before it, in the
- * same object, and is still to be read: that would cost the same write, and a program that
- * fills more than memory tends to start again at the beginning. */
-static bool win_place_on_trust(struct policy_page *page)
-{
-	struct policy_page *rival;
-
-	while ((rival = newest_lodger()) && policy_page_is_file(rival))
-		if (age(rival))
-			return true;
-	while ((rival = policy_list_oldest(HOT))) {
-		unsigned stale = policy_page_dirty(rival) ? STALE_DIRTY : STALE_CLEAN;
-
-		if (!stamped_before(rival,
-				    now - percent_of_memory(stale + rival->weight * STALE_STEP)))
-			return false;
-		if (policy_page_object(rival) != policy_page_object(page) ||
-		    (rival->state & REUSED)) {
-			if (age(rival))
+	for (unsigned list = BEHIND; list <= AGING; list++) {
+		while ((page = policy_list_oldest(list)) &&
+		       now - page->stamp > now - time + policy_capacity() / BURST_SHARE) {
+			if (policy_page_referenced(page))
+				raise_weight(page);
+			else if (yield(page))
 				return true;
-		} else if (policy_page_referenced(rival)) {
-			reward(rival);
-		} else {
-			restamp(rival, HOT);
 		}
 	}
 	return false;
 }
 
-/* Learn from an evicted page that has come back. True if it is to be hot. */
-static bool judge_refault(struct policy_page *page, bool was_hot, uint32_t distance)
+/* An active page has been used again. */
+static void tide_touch(struct policy_page *page)
 {
-	bool soon = distance < percent_of_memory(SOON);
-	bool hot = win_hot_place(page);
+	uint32_t previous_use = page->stamp;
+	bool on_trial = page->state == ON_TRIAL;
 
-	if (soon && was_hot) {
-		regret_eviction(WAS_HOT);
-	} else if (soon && hot) {
-		regret_eviction(0);
-		add_credit(page, 2); /* one to make up for its eviction */
-	} else if (!hot) {
-		/* Streams pass the cold pages by, so these too can be idle for long. */
-		move_border(stamped_before(next_to_go(), page->stamp) ? -NUDGES_PER_PAGE : -1);
+	raise_weight(page);
+	if (on_trial && displace_idle_since(previous_use))
+		add_credit(page, trust_in(page));
+}
+
+static void scan(size_t pages)
+{
+	for (; pages > 0 && policy_list_length[AGING]; pages--) {
+		struct policy_page *page = hand = hand ? hand : policy_list_oldest(AGING);
+
+		advance_hand();
+		if (policy_page_referenced(page))
+			tide_touch(page);
+		else
+			page->weight -= page->weight > STEP ? STEP : 0;
 	}
-	return hot;
 }
 
-/* Should a page be hot on its first use in this frame? */
-static bool judge_arrival(struct policy_page *page)
+/* What a stream has left of one file yields to the unknown pages of another. */
+static bool displace_behind(struct policy_page *page)
 {
-	uint32_t note = 0;
-	uint32_t distance = policy_history_take(page, &note);
+	struct policy_page *left = policy_list_oldest(BEHIND);
 
-	if (has_free_memory())
-		return hot_room() > 0;
-	page->stamp = note & ~WAS_HOT;
-	if (distance > 0 && is_within_reach(page))
-		return judge_refault(page, note & WAS_HOT, distance);
-	page->state |= STRANGER;
-	return hot_room() > 0 ||
-	       (distance == 0 && !policy_page_is_file(page) && win_place_on_trust(page));
+	return left && policy_page_object(left) != policy_page_object(page) && yield(left);
 }
 
-/* Should a resident page that is not hot be so, now that it has been used again? */
-static bool judge_reuse(struct policy_page *page)
+/* Should a page start at the centre, at its first use in this frame? Data that has just been made
+ * always does, since it is going to be read. */
+static bool judge_arrival(struct policy_page *page, bool room)
 {
-	bool hot = is_within_reach(page) && win_hot_place(page);
+	uint32_t previous_use;
+	uint32_t distance = policy_history_take(page, &previous_use);
+	uint32_t *low_run = &policy_page_object(page)->history[1];
+	bool had_credit = *credit_of(page);
+	bool is_new = !distance && !policy_page_is_file(page) && policy_page_dirty(page);
 
-	if (hot && !(page->state & WAS_HOT)) {
-		move_border(1);
-		add_credit(page, 1);
+	if (distance && displace_idle_since(previous_use)) {
+		/* With a little credit it would not have been evicted at all. */
+		add_credit(page, distance < policy_capacity() * trust_in(page) / ANONYMOUS_TRUST);
+		return true;
 	}
-	return hot;
+	page->state = ON_TRIAL;
+	*credit_of(page) -= had_credit && (is_new || !*low_run);
+	if (is_new || (!*low_run && (room || had_credit || (!distance && displace_behind(page)))))
+		return true;
+	/* Were pages to stay one here and one there, the others would come back in as many reads.
+	 */
+	*low_run = *low_run ? *low_run - 1 : policy_capacity() / INACTIVE_LEAST;
+	return false;
 }
-
-/* The operations. */
 
 static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 {
-	bool had_room = hot_room() > 0;
-	bool hot = had_room;
+	bool room = has_room(), stays = true;
+	bool same_use = arrival == POLICY_RESCUED && page->state == ON_TRIAL && is_young(page);
 
-	page->state &= ~(FOUND_ROOM | STRANGER);
 	if (arrival == POLICY_FIRST_USE)
-		hot = judge_arrival(page);
+		stays = judge_arrival(page, room);
 	else if (arrival == POLICY_RESCUED)
-		hot = judge_reuse(page);
-	if (had_room)
-		page->state |= FOUND_ROOM;
-	page->stamp = ++now;
-	policy_list_append(page, hot ? HOT : COLD);
+		stays = room || (!same_use && displace_idle_since(page->stamp));
+	page->weight = stays ? CENTRE : STEP;
+	policy_list_append(page, stays ? AGING : LOW);
+	if (stays && arrival == POLICY_RESCUED)
+		tide_touch(page);
+	if (stays || !same_use)
+		page->stamp = ++now;
+	if (arrival != POLICY_FIRST_USE)
+		return;
+	if (!stays)
+		load -= load > 0;
+	else if (!room && !policy_page_is_file(page))
+		load = MIN(load + 1, policy_capacity() / BURST_SHARE);
+	scan(stays ? SCAN_RATE : 0);
 }
 
-static void tide_touch(struct policy_page *page)
-{
-	if (is_hot(page))
-		reward(page);
-	else
-		restamp(page, judge_reuse(page) ? HOT : COLD);
-}
-
-/* A stream's page stays if it has earned a hot place, or found one that nobody wanted. The others
- * go at once, unless their object's record says that they will be back. */
+/* A stream's low pages go at once. Where they started at the centre, a file's lose a step. */
 static bool tide_depress(struct policy_page *page, enum policy_hint hint)
 {
-	if (hint == POLICY_OWNER_IDLE) {
+	if (hint == POLICY_OWNER_IDLE || page->list == LOW) {
 		page->weight = 0;
 		return true;
 	}
-	policy_page_object(page)->history[OBJECT_STREAMED] = true;
-	if (page->list == HOT && !(page->state & REUSED) && (page->state & (STRANGER | FOUND_ROOM)))
-		policy_list_move(page, page->state & STRANGER ? COLD : LODGERS);
-	return !is_hot(page) && policy_page_object(page)->history[OBJECT_CREDIT] == 0;
+	if (page->state == ON_TRIAL && policy_page_is_file(page) && !*credit_of(page))
+		move(page, BEHIND, CENTRE - STEP);
+	return false;
 }
 
+/* A dirty page costs a write as well as a read, so it goes round twice. */
 static struct policy_page *tide_victim(void)
 {
-	struct policy_page *page = next_to_go();
+	unsigned list = policy_list_length[LOW] ? LOW : policy_list_length[BEHIND] ? BEHIND : AGING;
+	struct policy_page *page = policy_list_oldest(list);
+	bool used = policy_page_referenced(page);
 
-	if (!page)
-		policy_allowance_raise(hot_pages());
-	if (!page || (hot_room() < 0 && hot_pages() > 0)) {
-		/* Taking the newest lodger leaves the rest of its stream in one piece. */
-		age(newest_lodger() ? newest_lodger() : policy_list_oldest(HOT));
-		return NULL;
-	}
-	if (!policy_page_referenced(page))
+	if (used && list == LOW) {
+		tide_remove(page);
+		tide_admit(page, POLICY_RESCUED);
+	} else if (used) {
+		tide_touch(page);
+	} else if (list == AGING && page->state != SECOND_TRIP && policy_page_dirty(page)) {
+		page->state = SECOND_TRIP;
+		page->stamp = now;
+		move(page, AGING, page->weight);
+	} else if (yield(page)) {
 		return page;
-	tide_touch(page);
+	}
 	return NULL;
-}
-
-/* The cold pages are this policy's inactive list. */
-static size_t tide_inactive_target(void)
-{
-	return 0;
 }
 
 static void tide_evict(struct policy_page *page)
 {
-	unsigned side = page->state & WAS_HOT;
+	policy_history_add(page, page->stamp);
+}
 
-	if (++evictions[side] > policy_capacity()) {
-		evictions[0] /= 2;
-		evictions[WAS_HOT] /= 2;
-	}
-	if (side != WAS_HOT)
-		add_credit(page, -1);
-	policy_history_add(page, (page->stamp & ~WAS_HOT) | side);
+static void tide_tick(void)
+{
+	scan(policy_list_length[AGING] / POLICY_BACKGROUND_SHARE);
+}
+
+static void tide_decay(void)
+{
+	load = MIN(load / 2, policy_capacity() / BURST_SHARE);
 }
 
 const struct policy policy_tide = {
@@ -378,12 +288,13 @@ const struct policy policy_tide = {
 	.laundering = POLICY_LAUNDER_IN_TURN,
 	.init = tide_init,
 	.admit = tide_admit,
-	.remove = policy_list_remove,
+	.remove = tide_remove,
 	.touch = tide_touch,
 	.depress = tide_depress,
 	.victim = tide_victim,
 	.inactive_target = tide_inactive_target,
 	.evict = tide_evict,
-	.decay = policy_allowance_tick,
+	.tick = tide_tick,
+	.decay = tide_decay,
 };
 /* lab policy: end */

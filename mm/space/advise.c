@@ -8,6 +8,7 @@
 #include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/launder.h"
+#include "mm/pager/readahead.h"
 #include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
 #include "mm/pressure.h"

@@ -7,6 +7,7 @@
 #include "mm/space/fault.h"
 
 #include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/page/pmap.h"
@@ -129,6 +130,15 @@ static enum step zero_fill(struct fault *fault)
 }
 /* lab zero: end */
 
+/* Reading such a page takes no frame. The first write faults again, and gets one. */
+static enum step map_zeros(struct fault *fault)
+{
+	if (!pmap_enter_zeros(&fault->map->pmap, fault->address, fault->range->protection))
+		return wait_for_memory(fault);
+	VM_COUNT(zero_frame_maps);
+	return FINISH;
+}
+
 /* What read-ahead needs to know about this fault. */
 static struct vm_demand *demand_of(struct fault *fault)
 {
@@ -149,12 +159,15 @@ static enum step find_page(struct fault *fault)
 	struct vm_location location = vm_shadow_lookup(fault->range->object, fault->offset);
 	struct vm_page *page = location.page;
 
+	if (!location.object && fault->access != VM_WRITE && is_private(fault) &&
+	    !vm_range_source(fault->range) && tunables.zero_frame)
+		return map_zeros(fault);
 	if (!location.object)
 		return zero_fill(fault);
 	if (!page) {
 		fault->kind = VM_TRACE_MAJOR;
 		return after_sleep(
-			fault, vm_readahead_miss(location.object, fault->offset, demand_of(fault)));
+			fault, vm_pagein_miss(location.object, fault->offset, demand_of(fault)));
 	}
 	if (page->use == VM_USE_TRIGGER) {
 		vm_readahead_trigger(page, demand_of(fault));

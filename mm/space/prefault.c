@@ -2,6 +2,7 @@
 
 #include "kernel/base/tunable.h"
 #include "mm/page/frame.h"
+#include "mm/page/guess.h"
 #include "mm/page/pmap.h"
 #include "mm/pager/shadow.h"
 #include "mm/probe.h"
@@ -84,18 +85,30 @@ static struct vm_page *make_page(struct vm_object *top, pgoff_t offset)
 		bool to_copy = page && !vm_page_is_file(page) && page->object != top &&
 			       page->queue == VM_QUEUE_ACTIVE;
 
-		return to_copy ? vm_shadow_copy_up(top, page) : NULL;
-	}
-	page = vm_frame_alloc_in(top, offset, VM_ALLOC_ZERO);
-	if (page) {
-		vm_page_activate(page);
+		page = to_copy ? vm_shadow_copy_up(top, page) : NULL;
+	} else if ((page = vm_frame_alloc_in(top, offset, VM_ALLOC_ZERO))) {
 		VM_COUNT(zero_fills);
+	}
+	if (page && page != location.page) {
+		vm_page_await_use(page);
+		vm_guess_make(page, VM_GUESS_MADE, VM_USE_GUESS);
 	}
 	return page;
 }
 
-/* A trap costs more than the page it asks for. Only memory that is free is staked on the
- * guess, so no page in use ever gives way to it. */
+/* The run has gone on past the pages that were made last time: see which of them it used. */
+static void notice_uses(const struct vm_range *range, vaddr_t address, int64_t stride)
+{
+	for (int64_t back = (int64_t)tunables.prefault_writes - 1; back > 0; back--) {
+		struct vm_page *page = vm_object_page(
+			range->object, vm_range_offset(range, address - back * stride));
+
+		if (page)
+			vm_guess_notice_use(page);
+	}
+}
+
+/* A trap costs more than the page it asks for. */
 void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_t address,
 			bool copied)
 {
@@ -108,9 +121,13 @@ void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_
 	    stride < -STRIDE_MOST)
 		return;
 	if (range->flags & (VM_RANGE_SHARED | VM_RANGE_LOCKED | VM_RANGE_RANDOM) ||
-	    vm_queue_length[VM_QUEUE_FREE] < vm_watermarks.high)
+	    !tunables.prefault_writes)
 		return;
-	for (size_t i = 1; i < tunables.prefault_writes; i++) {
+	notice_uses(range, address, stride);
+	vm_guess_foreseen(range->object, VM_GUESS_MADE);
+	for (size_t left = vm_guess_allowance(range->object, VM_GUESS_MADE,
+					      tunables.prefault_writes - 1, true);
+	     left > 0; left--) {
 		address += stride;
 
 		struct vm_page *page =
@@ -122,7 +139,6 @@ void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_
 					 vm_mapping_protection(range, page), false))
 			return;
 		map->made_last = address;
-		VM_COUNT(pages_made_ahead);
 		VM_TRACE(fault, map, address, page, VM_TRACE_PREFAULT);
 	}
 }
