@@ -32,8 +32,8 @@ HALF_SOLUTIONS = {
     "cow": [({"is_last_viewer": "return false;"}, ["The last process"])],
     "aging": [({"vm_aging_note_use": "", "freebsd_tick": ""}, ["is one use", "A tick"])],
     "launder": [({"gather_run": NO_NEIGHBOURS}, ["takes its neigh", "in order", "are active"])],
-    "readaround": [({"guessing_is_free": "return true;"},
-                    ["closes", "opens again", "long run", "fits in free"])],
+    "readaround": [({"vm_guess_allowance": "return MIN(wanted, room_to_guess());"},
+                    ["closes", "opens again", "long run", "guesses freely"])],
     "policy": [({"tide_victim": NEWEST_FIRST}, None)],
 }
 

@@ -40,7 +40,7 @@ def upward_includes(root):
     found = []
     for name in sources(root):
         level = layer("mm/policy/" if name in UPWARD else name)
-        for header in re.findall(r'^\s*#\s*include "(.*)"', (root / name).read_text(), re.MULTILINE):
+        for header in re.findall(r'^\s*#\s*include "(.*)"', (root / name).read_text(), re.M):
             if header.startswith("labs/") or header in UPWARD and name.startswith("mm/"):
                 continue
             if not (root / header).is_file() or ".." in header or layer(header) > level:
@@ -48,16 +48,18 @@ def upward_includes(root):
     return found
 
 
-def symbols(path, option):
-    return subprocess.check_output(["nm", "-gj", option, path], text=True).split()
+def symbols(objects, option):
+    """(source, symbol) for each symbol that nm lists with this option."""
+    names = {str(path): name for name, path in objects.items()}
+    listing = subprocess.check_output(["nm", "-gAP", option, *names], text=True)
+    return [(names[path], symbol) for path, symbol in re.findall(r"^(.*): (\S+)", listing, re.M)]
 
 
 def upward_symbols(objects):
-    homes = {symbol: name for name, path in objects.items()
-             for symbol in symbols(path, "--defined-only")}
+    homes = {symbol: name for name, symbol in symbols(objects, "--defined-only")}
     allowed = upward_calls()
-    return [f"{name} uses {symbol} of {homes[symbol]}" for name, path in objects.items()
-            for symbol in symbols(path, "--undefined-only")
+    return [f"{name} uses {symbol} of {homes[symbol]}"
+            for name, symbol in symbols(objects, "--undefined-only")
             if symbol not in LINKER_SYMBOLS and layer(homes[symbol]) > layer(name)
             and not (symbol in allowed and name.startswith("mm/"))]
 

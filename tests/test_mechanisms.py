@@ -65,6 +65,36 @@ def test_guesses_are_counted_as_used_or_wasted(stress):
     assert scattered["ahead_wasted"] > scattered["ahead_used"] > 0
 
 
+def test_dozens_of_streams_are_followed_in_one_object(boot):
+    run = Run(boot(*"sweep --size 48M --passes 1 --streams 48 --quiet --counters".split(),
+                   swap=[128 * MIB]))
+    assert run["pgmajfault"] < run["pswpin"] / 10
+    assert run["ahead_wasted"] < run["ahead_pages"] / 10
+
+
+def test_laundering_starts_early_only_while_victims_are_dirty(boot, stress):
+    def after_filling(lead):
+        counters = boot(*"sweep --size 48M --passes 0 --stride 1 --quiet --counters".split(),
+                        options={"launder_lead": lead}).counters
+        return counters["passes_ahead"], counters["memory_waits"]
+
+    assert after_filling(0)[0] == 0 < after_filling(1)[0]
+    assert stress("stream --size 64M --cached", options={"policy": "clock"})["passes_ahead"] == 0
+
+
+@pytest.mark.parametrize("by_shortage, load", [(1, 1), (0, 2)])
+def test_load_is_light_while_each_pass_frees_enough(stress, by_shortage, load):
+    """Under clock a stream takes active pages, but clean ones."""
+    run = stress("stream --size 256M", options={"policy": "clock", "load_by_shortage": by_shortage})
+    assert run["load"] == load
+
+
+def test_load_is_heavy_when_passes_fall_short(boot):
+    counters = boot("busybox", "sh", "-c", "sweep --size 96M --passes 0 --rewrite --counters",
+                    programs=["sweep"]).counters
+    assert counters["passes_short"] > 0
+
+
 def test_prefaulting_reads_nothing(stress):
     run = stress("stream --size 1M --map --cached")
     assert run["prefaults"] > 0

@@ -5,9 +5,10 @@ from lablib.checks import Bench, Credit, Run, check, measure, stamped_file, wors
 FILE_PAGES, SMALL_FILE_PAGES, DATA_TAG = 4096, 256, 1  # as in the workload
 
 
-def _boot(bench: Bench, case: str, pages: int = FILE_PAGES, adapt: int = 1) -> Run:
+def _boot(bench: Bench, case: str, pages: int = FILE_PAGES, adapt: int = 1,
+          freely: int = 0) -> Run:
     return bench.boot(case, data=stamped_file(pages, DATA_TAG), fault_ahead=0, read_around=16,
-                      read_around_adapt=adapt)
+                      read_around_adapt=adapt, guess_freely=freely)
 
 
 def _reads_a_clump(run: Run, phase: str, clumps: int = 64) -> Credit:
@@ -63,7 +64,7 @@ def recloses(bench: Bench) -> Credit:
 
 @check(10, needs=singles)
 def small(bench: Bench) -> Credit:
-    """A file that fits in free memory is read freely"""
-    disk = _boot(bench, "small", SMALL_FILE_PAGES).disk("clumps")
+    """While memory is free, a fault guesses freely"""
+    disk = _boot(bench, "small", SMALL_FILE_PAGES, freely=1).disk("clumps")
     return measure(disk.read_requests, "reads for the rest of it, after one use in each 16 pages",
                    full=8, none=30)

@@ -1,5 +1,5 @@
 /* Workloads for the lab on read-around. Boot with fault_ahead=0, or streams will be found in
- * the patterns by chance and do part of the work. */
+ * the patterns by chance and do part of the work; and, but for `small`, with guess_freely=0. */
 #include <stdlib.h>
 
 #include "labs/workload.h"

@@ -19,7 +19,7 @@
 #include "mm/pager/readahead.h"
 #include "mm/space/range.h"
 
-#define HEAVY_CLUSTERS 2 /* of recent pressure */
+#define HEAVY_CLUSTERS 2 /* of recent shortfall */
 #define THRASH_LOOKS 4   /* more with several processes waiting for pages than without */
 #define IDLE_LOOKS 2     /* with no large process running, before one is let go */
 #define CALM_LOOKS 30    /* without paging, before one is let go on trial */
@@ -30,7 +30,9 @@
 
 uint64_t vm_load, vm_held_maps;
 
-static size_t pressure; /* loses a quarter at every look */
+/* Active pages that passes have lately taken, and pages by which those passes left free + cache
+ * under the low watermark. Both lose a quarter at every look. */
+static size_t pressure, shortfall;
 static unsigned thrash_score, idle_looks, calm_looks;
 static int newest;    /* the last process to be let go */
 static bool on_trial; /* is how it was; otherwise it has a turn, which is not cut short */
@@ -49,7 +51,8 @@ static void update_load(void)
 {
 	if (vm_held_maps || thrash_score >= THRASH_LOOKS)
 		vm_load = VM_LOAD_THRASHING;
-	else if (pressure >= HEAVY_CLUSTERS * vm_watermarks.cluster)
+	else if ((tunables.load_by_shortage ? shortfall : pressure) >=
+		 HEAVY_CLUSTERS * vm_watermarks.cluster)
 		vm_load = VM_LOAD_HEAVY;
 	else
 		vm_load = pressure ? VM_LOAD_LIGHT : VM_LOAD_NONE;
@@ -92,7 +95,11 @@ static void trim_to_limit(struct vm_map *map, size_t looks)
 
 void vm_load_after_pass(size_t reused, size_t laundered)
 {
+	size_t lacking = vm_watermarks.low - MIN(vm_available_pages(), vm_watermarks.low);
+
 	pressure += reused ? reused + laundered : 0;
+	shortfall += reused ? lacking : 0;
+	VM_COUNT_BY(passes_short, reused && lacking);
 	update_load();
 	if (pmap_table_pages > vm_total_pages / TABLE_SHARE)
 		vm_drop_page_tables();
@@ -350,5 +357,6 @@ void vm_load_look(void)
 		map->ran = false;
 	}
 	pressure = pressure * 3 / 4;
+	shortfall = shortfall * 3 / 4;
 	update_load();
 }

@@ -42,7 +42,8 @@ static size_t room_to_guess(void)
 
 bool vm_guess_is_free(void)
 {
-	return vm_queue_length[VM_QUEUE_FREE] > vm_watermarks.high + vm_watermarks.cluster;
+	return tunables.guess_freely &&
+	       vm_queue_length[VM_QUEUE_FREE] > vm_watermarks.high + vm_watermarks.cluster;
 }
 
 /* The page is a guess no more. */

@@ -56,6 +56,11 @@ static void tide_init(size_t frames)
 	hand = NULL;
 }
 
+static size_t burst(void)
+{
+	return policy_capacity() / BURST_SHARE;
+}
+
 static void advance_hand(void)
 {
 	bool last = hand->link.next == &policy_lists[AGING];
@@ -80,7 +85,7 @@ static void move(struct policy_page *page, unsigned list, unsigned weight)
 /* Under load, a burst's worth: then the pages of many streams leave in runs. */
 static size_t tide_inactive_target(void)
 {
-	return MAX(load, MAX(policy_capacity() / INACTIVE_LEAST, 1) - 1);
+	return CLAMP(load, MAX(policy_capacity() / INACTIVE_LEAST, 1) - 1, burst());
 }
 
 /* Can one more page stay without pushing another out? */
@@ -104,7 +109,7 @@ static unsigned trust_in(struct policy_page *page)
 
 static bool is_young(const struct policy_page *page)
 {
-	return now - page->stamp < policy_capacity() / BURST_SHARE;
+	return now - page->stamp < burst();
 }
 
 static void add_credit(struct policy_page *page, size_t amount)
@@ -142,7 +147,7 @@ static bool displace_idle_since(uint32_t time)
 
 	for (unsigned list = BEHIND; list <= AGING; list++) {
 		while ((page = policy_list_oldest(list)) &&
-		       now - page->stamp > now - time + policy_capacity() / BURST_SHARE) {
+		       now - page->stamp > now - time + burst()) {
 			if (policy_page_referenced(page))
 				raise_weight(page);
 			else if (yield(page))
@@ -229,7 +234,7 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 	if (!stays)
 		load -= load > 0;
 	else if (!room && !policy_page_is_file(page))
-		load = MIN(load + 1, policy_capacity() / BURST_SHARE);
+		load = MIN(load + 1, burst());
 	scan(stays ? SCAN_RATE : 0);
 }
 
@@ -279,7 +284,7 @@ static void tide_tick(void)
 
 static void tide_decay(void)
 {
-	load = MIN(load / 2, policy_capacity() / BURST_SHARE);
+	load /= 2;
 }
 
 const struct policy policy_tide = {
