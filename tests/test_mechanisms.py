@@ -72,27 +72,46 @@ def test_dozens_of_streams_are_followed_in_one_object(boot):
     assert run["ahead_wasted"] < run["ahead_pages"] / 10
 
 
-def test_laundering_starts_early_only_while_victims_are_dirty(boot, stress):
-    def after_filling(lead):
-        counters = boot(*"sweep --size 48M --passes 0 --stride 1 --quiet --counters".split(),
-                        options={"launder_lead": lead}).counters
-        return counters["passes_ahead"], counters["memory_waits"]
+def after_script(boot, script, **options):
+    return boot("busybox", "sh", "-c", f"{script} && cat /proc/vmstat", programs=["sweep"],
+                memory=16 * MIB, options=options).counters
 
-    assert after_filling(0)[0] == 0 < after_filling(1)[0]
-    assert stress("stream --size 64M --cached", options={"policy": "clock"})["passes_ahead"] == 0
+
+FILL_CACHE = "dd if=/dev/zero of=/file bs=64k count=512 && sync"
+
+
+@pytest.mark.parametrize("lead", [0, 4])
+def test_dirty_victims_make_laundering_start_early(boot, lead):
+    result = boot(*"sweep --size 48M --passes 0 --quiet --counters".split(), swap=[128 * MIB],
+                  options={"launder_lead": lead})
+    assert (result.counters["passes_ahead"] > 0) == bool(lead)
+
+
+def test_clean_victims_do_not(stress):
+    assert stress("stream --size 64M", options={"launder_lead": 4})["passes_ahead"] < 4
 
 
 @pytest.mark.parametrize("by_shortage, load", [(1, 1), (0, 2)])
-def test_load_is_light_while_each_pass_frees_enough(stress, by_shortage, load):
+def test_load_is_light_while_each_pass_frees_enough(boot, by_shortage, load):
     """Under clock a stream takes active pages, but clean ones."""
-    run = stress("stream --size 256M", options={"policy": "clock", "load_by_shortage": by_shortage})
-    assert run["load"] == load
+    script = f"{FILL_CACHE} && sleep 2 && cat /file /file > /dev/null"
+    assert after_script(boot, script, policy="clock", load_by_shortage=by_shortage)["load"] == load
 
 
 def test_load_is_heavy_when_passes_fall_short(boot):
-    counters = boot("busybox", "sh", "-c", "sweep --size 96M --passes 0 --rewrite --counters",
-                    programs=["sweep"]).counters
-    assert counters["passes_short"] > 0
+    script = "sweep --size 64M --passes 1 --rewrite --quiet"
+    counters = after_script(boot, script, policy="clock")
+    assert counters["passes_short"] > 0 and counters["load"] == 2
+
+
+@pytest.mark.parametrize("pool", [64, 0])
+def test_zeroed_frames_stay_ready_in_full_memory(boot, pool):
+    counters = after_script(boot, f"{FILL_CACHE} && cat /file > /dev/null && "
+                            "mkfifo /never && { read -t 1 <> /never; exec cat /proc/vmstat; }",
+                            zero_pool=pool)
+    assert (counters["zero_pool_refills"] > 0) == bool(pool)
+    assert (counters["zeroed_returns"] > 0) == bool(pool)
+    assert counters["nr_zeroed"] >= pool // 4
 
 
 def test_prefaulting_reads_nothing(stress):

@@ -201,7 +201,8 @@ static bool judge_arrival(struct policy_page *page, bool room)
 
 	if (distance && displace_idle_since(previous_use)) {
 		/* With a little credit it would not have been evicted at all. */
-		add_credit(page, distance < policy_capacity() * trust_in(page) / ANONYMOUS_TRUST);
+		add_credit(page,
+			   distance <= policy_capacity() / (policy_page_is_file(page) ? 2 : 1));
 		return true;
 	}
 	page->state = ON_TRIAL;
@@ -235,7 +236,8 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 		load -= load > 0;
 	else if (!room && !policy_page_is_file(page))
 		load = MIN(load + 1, burst());
-	scan(stays ? SCAN_RATE : 0);
+	if (stays && policy_list_length[AGING] > policy_capacity() / 2)
+		scan(SCAN_RATE);
 }
 
 /* A stream's low pages go at once. Where they started at the centre, a file's lose a step. */

@@ -14,6 +14,7 @@
  * and the resident size, so that needs more evidence. */
 #define RUN_TO_COPY 32
 #define RUN_TO_ZERO 256
+#define STRAY_COST 32 /* a fault elsewhere votes against the run, and does not end it at once */
 #define STRIDE_MOST (16 * (int64_t)PAGE_SIZE)
 
 /* Mapping is not a use: the page stays on its queue, and the PTE's accessed bit is clear. */
@@ -113,12 +114,17 @@ void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_
 			bool copied)
 {
 	int64_t stride = (int64_t)(address - map->made_last);
+	unsigned needed = copied ? RUN_TO_COPY : RUN_TO_ZERO;
 
-	map->made_run = stride == map->made_stride ? map->made_run + 1 : 0;
+	if (stride != map->made_stride && map->made_run > STRAY_COST) {
+		map->made_run -= STRAY_COST;
+		return;
+	}
+	map->made_run =
+		stride == map->made_stride ? MIN(map->made_run + 1, needed + 2 * STRAY_COST) : 0;
 	map->made_stride = stride;
 	map->made_last = address;
-	if (map->made_run < (copied ? RUN_TO_COPY : RUN_TO_ZERO) || stride > STRIDE_MOST ||
-	    stride < -STRIDE_MOST)
+	if (map->made_run < needed || stride > STRIDE_MOST || stride < -STRIDE_MOST)
 		return;
 	if (range->flags & (VM_RANGE_SHARED | VM_RANGE_LOCKED | VM_RANGE_RANDOM) ||
 	    !tunables.prefault_writes)
