@@ -265,6 +265,10 @@ int main(int argc, char **argv)
 	graded = argc == 3 && strcmp(argv[2], "--graded") == 0;
 	for (const struct workload_case *each = cases; argc == 2 + graded && each->name; each++) {
 		if (strcmp(argv[1], each->name) == 0) {
+			/* Short cuts for zeros would take the workloads past the student's code. */
+			set_tunable("zero_frame", 0);
+			set_tunable("zero_drop", 0);
+			set_tunable("zero_pool", 0);
 			each->run();
 			printf("%s: passed\n", each->name);
 			return 0;

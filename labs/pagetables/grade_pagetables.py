@@ -1,6 +1,11 @@
 """The checks of the lab on page tables and accessed and dirty bits."""
 
-from lablib.checks import Bench, Credit, check, measure
+from lablib.checks import Bench, Credit, Run, check, measure
+
+
+def _dirty_scan(bench: Bench) -> Run:
+    """With no guesses, which are judged by accessed bits: those have a check of their own."""
+    return bench.boot("dirty-scan", policy="clock", fault_ahead=0, read_around=0)
 
 
 @check(15)
@@ -36,13 +41,13 @@ def dirty_unmap(bench: Bench) -> None:
 @check(10, needs=translation)
 def dirty_scan(bench: Bench) -> None:
     """Pageout finds the dirty pages"""
-    bench.boot("dirty-scan", policy="clock")
+    _dirty_scan(bench)
 
 
 @check(10, needs=dirty_scan)
 def clean(bench: Bench) -> Credit:
     """Clean pages are not written again"""
-    disk = bench.boot("dirty-scan", policy="clock").disk("reread", "swap")
+    disk = _dirty_scan(bench).disk("reread", "swap")
     return measure(disk.pages_written / max(disk.pages_read, 1),
                    "pages written for each page read back", full=0.3, none=0.8)
 

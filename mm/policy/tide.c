@@ -126,16 +126,17 @@ static void raise_weight(struct policy_page *page)
 	move(page, AGING, MIN(weight, POLICY_WEIGHT_MAX));
 }
 
-/* The page that has been idle longest must yield. True if it has; a proved one only loses a step.
+/* The page that has been idle longest must yield. True if it has; a well proved one only loses
+ * weight.
  */
 static bool yield(struct policy_page *page)
 {
-	if (page->weight <= CENTRE + STEP || policy_page_orphaned(page)) {
+	if (page->weight <= CENTRE + 2 * STEP || policy_page_orphaned(page)) {
 		move(page, LOW, 0);
 		return true;
 	}
 	page->stamp = now;
-	move(page, AGING, page->weight - STEP);
+	move(page, AGING, page->weight - 2 * STEP);
 	return false;
 }
 

@@ -160,6 +160,8 @@ static int advise_span(const struct span *span, enum advice advice)
 		return throw_away(span);
 	if (advice == MADV_FREE)
 		return free_lazily(span);
+	if (advice == MADV_PAGEOUT) /* for the frame of zeros, which is in no object */
+		pmap_remove(&span->map->pmap, span->start, span->end);
 	(advice == MADV_COLD ? make_cold : page_out)(top, span->first, span->last);
 	return 0;
 }

@@ -115,8 +115,8 @@ class Bench:
 
     def boot(self, case: str, *, swap: int = 32 * MIB, data: bytes = b"", **options: object) -> Run:
         """Run a case of the lab's workload, with `data` as /data. It must exit with status 0."""
-        # Pages made ahead and short cuts for zeros would blur what the student's own code does.
-        options = {"prefault_writes": 0, "zero_frame": 0, "zero_drop": 0, "zero_pool": 0, **options}
+        # Pages made ahead of write faults would blur what the student's own code does.
+        options = {"prefault_writes": 0, **options}
         settings = "".join(f" -s {name}={value}" for name, value in options.items())
         self.command = (f"tools/tidemark run -m {MEMORY // MIB} --swap {swap // MIB} --swap-disks 1"
                         f"{settings} build/labs/{self.lab} {case}")
