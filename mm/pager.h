@@ -10,6 +10,15 @@ struct vm_page;
 
 #define VM_PAGE_BLOCKS 4 /* the smallest disk block is a quarter of a page */
 
+/* Pages of an object, with a reference to it. */
+struct vm_extent {
+	struct vm_object *object;
+	uint32_t first, count;
+};
+
+#define VM_NEIGHBOURS_MOST 64
+#define VM_SMALL_FILE_PAGES 16
+
 /* What a file system does for its objects. The VM does the I/O itself. */
 struct vm_file_pager {
 	/* Fill in the page's disk blocks, leaving 0 for a hole and for what lies past the end of
@@ -21,6 +30,10 @@ struct vm_file_pager {
 	/* Called around a map() that allocates, until the page is dirty, with no page busy. */
 	int (*begin_allocation)(void);
 	void (*end_allocation)(void);
+	/* Find what follows a small file on the disk, and is not in memory: `pages` at most.
+	 * Returns the number of extents. May sleep. */
+	size_t (*neighbours)(struct vm_object *object, size_t pages,
+			     struct vm_extent found[VM_NEIGHBOURS_MOST]);
 	/* Of metadata: write it all, pinned pages too, after whatever must go first. */
 	int (*commit)(void);
 	/* Optional: a mapping is about to write to a clean page. May sleep. */

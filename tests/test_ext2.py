@@ -1,5 +1,7 @@
 """The root file system, judged from outside by e2fsck and debugfs."""
 
+import hashlib
+import random
 import re
 import shutil
 
@@ -59,6 +61,21 @@ def test_racing_and_dying_processes_leave_the_disk_clean(boot, block_size, root_
 
 def test_evicted_inodes_keep_their_data(boot):
     assert_clean(boot(WORK, "--helper", "many_files", memory=12 * MIB).root)
+
+
+@pytest.mark.parametrize("block_size, readers", [(4096, 1), (1024, 3)])
+def test_a_tree_from_mke2fs_is_read_in_few_commands(machine, block_size, readers):
+    draw = random.Random(1)
+    files = {f"/tree/{number // 40}/{number}": draw.randbytes(draw.randrange(14000))
+             for number in range(400)}
+    script = f"for i in $(seq {readers}); do find /tree -type f | xargs md5sum > /$i & done; wait;"
+    prepared, root = shell(machine, f"{script} cat /1 /proc/vmstat", files=files,
+                           block_size=block_size, options={"force_yield": int(readers > 1)})
+    result = run(prepared)
+    for name, data in files.items():
+        assert f"{hashlib.md5(data).hexdigest()}  {name}\n" in result.output
+    assert result.counters["neighbours_read"] > len(files) / 2
+    assert_clean(root)
 
 
 def data_runs(image, path):

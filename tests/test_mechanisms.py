@@ -114,6 +114,16 @@ def test_zeroed_frames_stay_ready_in_full_memory(boot, pool):
     assert counters["nr_zeroed"] >= pool // 4
 
 
+def test_files_read_here_and_there_bring_few_neighbours(stress):
+    alone = stress("smallfiles --random 200", options={"read_neighbours": 0}).disk("root")
+    guessing = stress("smallfiles --random 200").disk("root")
+    assert guessing.pages_read <= 1.1 * alone.pages_read
+
+
+def test_rereading_a_file_of_one_page_keeps_it_in_memory(stress):
+    assert stress("smallfiles --hot --files 100", memory=12 * MIB)["hot_misses"] <= 10
+
+
 def test_prefaulting_reads_nothing(stress):
     run = stress("stream --size 1M --map --cached")
     assert run["prefaults"] > 0

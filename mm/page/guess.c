@@ -9,6 +9,14 @@
 #define GUESSES_LEAST 4   /* pages that one reader may have, however many others there are */
 #define REVIEW_CLUSTERS 8 /* the newest, which hold the windows of a few streams */
 
+/* A small file is read too seldom to earn anything, so all of them have one account. */
+static uint16_t *credit_of(struct vm_object *object, enum vm_guess kind)
+{
+	static uint16_t for_files = CREDIT_INITIAL;
+
+	return kind == VM_GUESS_FILES ? &for_files : &object->credit[kind];
+}
+
 size_t vm_guess_lifetime(void)
 {
 	return vm_pageable_pages() / GUESS_SHARE;
@@ -61,7 +69,7 @@ static void count_outcome(struct vm_page *page, bool used)
 /* lab readaround: begin */
 size_t vm_guess_allowance(struct vm_object *object, enum vm_guess kind, size_t wanted, bool bold)
 {
-	uint16_t *credit = &object->credit[kind];
+	uint16_t *credit = credit_of(object, kind);
 	size_t room = room_to_guess();
 
 	if (bold && vm_guess_is_free())
@@ -77,7 +85,7 @@ void vm_guess_verdict(struct vm_page *page, bool used)
 	if (!vm_page_is_guess(page))
 		return;
 
-	uint16_t *credit = &page->object->credit[page->policy.state];
+	uint16_t *credit = credit_of(page->object, page->policy.state);
 	size_t waited = time_waited(page), earned = CREDIT_PAGE;
 
 	/* A use that is found only when the time is up may have come at any point. */
@@ -91,12 +99,12 @@ void vm_guess_verdict(struct vm_page *page, bool used)
 
 void vm_guess_foreseen(struct vm_object *object, enum vm_guess kind)
 {
-	object->credit[kind] = MIN(object->credit[kind] + CREDIT_REWARD, CREDIT_MOST);
+	*credit_of(object, kind) = MIN(*credit_of(object, kind) + CREDIT_REWARD, CREDIT_MOST);
 }
 
 void vm_guess_make(struct vm_page *page, enum vm_guess kind, enum vm_use use)
 {
-	uint16_t *credit = &page->object->credit[kind];
+	uint16_t *credit = credit_of(page->object, kind);
 
 	*credit -= MIN(*credit, CREDIT_PAGE);
 	page->use = use;

@@ -28,6 +28,7 @@ enum vm_guess {
 	VM_GUESS_STREAM, /* read ahead of a stream */
 	VM_GUESS_AROUND, /* read around any other miss */
 	VM_GUESS_MADE,   /* zeroed or copied ahead of write faults */
+	VM_GUESS_FILES,  /* read with a small file that lies before them */
 	VM_GUESS_KINDS
 };
 

@@ -32,7 +32,7 @@ struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner,
 				 .disk = disk,
 				 .block_size = block_size,
 				 .metadata = metadata,
-				 .last_used = VM_FILE_END};
+				 .use_began = UINT64_MAX};
 	object->file = file;
 	object->owner = owner;
 	object->size = size;
@@ -155,18 +155,22 @@ static int add_blank_page(struct vm_object *object, pgoff_t offset, unsigned fla
 	return error;
 }
 
-/* A call tells the policy of its use directly: there is no accessed bit to find later. */
-static void note_use(struct vm_page *page)
+/* A call tells the policy of its use directly: there is no accessed bit to find later. Calls that
+ * go on through a page are one use. To come back to where that began is another. */
+static void note_use(struct vm_page *page, size_t at)
 {
 	struct vm_file *file = page->object->file;
+	uint64_t position = page->offset * PAGE_SIZE + at;
+	bool goes_on = file->use_began / PAGE_SIZE == page->offset && position > file->use_began;
 
 	if (page->queue != VM_QUEUE_ACTIVE) {
 		vm_page_activate(page);
-	} else if (file->last_used != page->offset) {
+	} else if (!goes_on) {
 		vm_policy->touch(&page->policy);
 		VM_TRACE(reference, page);
 	}
-	file->last_used = page->offset;
+	if (!goes_on)
+		file->use_began = ROUND_DOWN(position, file->metadata ? PAGE_SIZE : 1);
 }
 
 static int acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *demand, bool blank,
@@ -180,6 +184,8 @@ static int acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *d
 
 		if (!page && (blank || offset >= vm_object_end(object))) {
 			error = add_blank_page(object, offset, alloc_flags(object, demand));
+		} else if (!page && object->file->metadata) {
+			error = vm_read_metadata(object, offset);
 		} else if (!page) {
 			error = demand ? vm_pagein_miss(object, offset, demand)
 				       : vm_pagein_one(object, offset, VM_ALLOC_URGENT);
@@ -188,7 +194,7 @@ static int acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *d
 		} else if (page->busy == VM_FILLING) {
 			error = vm_page_wait(page) ? 0 : -EIO;
 		} else {
-			note_use(page);
+			note_use(page, demand ? demand->at : PAGE_SIZE - 1);
 			vm_page_pin(page);
 			*result = page;
 			break;
@@ -257,6 +263,7 @@ long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_
 		struct vm_demand demand = {
 			.end = VM_FILE_END,
 			.needed = DIV_ROUND_UP(at + MIN(length - done, object->size), PAGE_SIZE),
+			.at = at,
 			.advice = object->file->advice};
 		struct vm_page *page;
 

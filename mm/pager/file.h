@@ -8,7 +8,7 @@
 #define MM_PAGER_FILE_H
 
 /* An object with one reference for a file of `size` bytes, or NULL. A `metadata` object
- * may dip into the memory reserve, is never read ahead, and its users cannot be killed
+ * may dip into the memory reserve, and its users cannot be killed
  * while they wait for it. */
 struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
 				 unsigned block_size, uint64_t size, bool metadata);

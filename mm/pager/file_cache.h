@@ -12,13 +12,14 @@ struct vm_file {
 	size_t block_size;
 	bool metadata;
 	enum vm_pattern advice;
-	pgoff_t last_used; /* further calls on the same page are the same use */
+	uint64_t use_began; /* the position at which the latest use of a page did */
 
 	struct list dirty_link;               /* see writeback.c */
 	bool has_new_blocks;                  /* which may still hold somebody else's data */
 	size_t dirty, writing;                /* pages */
 	pgoff_t unsynced_first, unsynced_end; /* all of those lie in between */
-	uint64_t dirtied_at;                  /* when `dirty` last left 0 */
+	uint64_t unsynced_chunks; /* and in chunks whose number, modulo 64, is a bit here */
+	uint64_t dirtied_at;      /* when `dirty` last left 0 */
 	unsigned failures, failures_reported; /* of writes */
 	unsigned flushers;                    /* threads at work on it without a reference */
 	pgoff_t flush_cursor;
@@ -39,6 +40,9 @@ struct vm_file {
 /* Pin the page at `offset`, reading it if need be; `demand` is NULL for no read-ahead. */
 int vm_file_acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *demand,
 		    struct vm_page **result);
+/* vm_pagein_miss() for the start of a small file, and for metadata: see neighbours.c. */
+int vm_read_small_file(struct vm_object *object, size_t needed);
+int vm_read_metadata(struct vm_object *object, pgoff_t offset);
 /* Learn a busy page's disk blocks. May sleep. */
 int vm_file_locate(struct vm_page *page);
 /* Does it lie on disk where a read of the pages `first` to `last`, which may be NULL, leads us to

@@ -101,7 +101,8 @@ static void grow(struct vm_object *object, uint64_t size)
 static int write_in_place(const struct piece *piece)
 {
 	struct vm_object *object = piece->object;
-	struct vm_demand demand = {.end = VM_FILE_END, .needed = 1, .advice = VM_PATTERN_RANDOM};
+	struct vm_demand demand = {
+		.end = VM_FILE_END, .needed = 1, .at = piece->at, .advice = VM_PATTERN_RANDOM};
 	struct vm_page *page;
 	int error = vm_file_acquire(object, piece->offset, &demand, &page);
 

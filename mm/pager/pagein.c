@@ -171,6 +171,9 @@ int vm_pagein_miss(struct vm_object *object, pgoff_t offset, struct vm_demand *d
 	demand->needed = MIN(demand->needed, crowded ? NEEDED_LEAST : vm_watermarks.cluster);
 	if (demand->advice == VM_PATTERN_RANDOM || !(demand->is_fault || tunables.read_ahead))
 		return vm_pagein_one(object, offset, 0);
+	if (object->file && tunables.read_neighbours && offset == 0 && !object->resident &&
+	    vm_object_end(object) <= VM_SMALL_FILE_PAGES)
+		return vm_read_small_file(object, demand->needed);
 
 	struct vm_stream *stream = vm_readahead_find(object, offset, demand);
 

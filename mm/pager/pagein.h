@@ -14,6 +14,7 @@ enum vm_pattern {
 struct vm_demand {
 	pgoff_t first, end; /* the part of the object that they can see */
 	size_t needed;      /* pages asked for, from the missing one up */
+	size_t at;          /* the byte of the page at which a read() or write() starts */
 	enum vm_pattern advice;
 	bool is_fault;   /* and not a read() */
 	bool has_waited; /* for memory for a whole window; once is enough */

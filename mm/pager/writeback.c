@@ -17,6 +17,9 @@
  * all ones that failed. One is no proof: pages get dirty behind us while we sleep. */
 #define FRUITLESS_ROUNDS 8
 
+#define CHUNK_PAGES 16
+#define CHUNK_BIT(offset) (1UL << (offset) / CHUNK_PAGES % 64)
+
 uint64_t vm_dirty_file_pages, vm_dirty_file_peak;
 
 static struct wait_queue flusher_left = WAIT_QUEUE_INITIALIZER(flusher_left);
@@ -48,6 +51,7 @@ void vm_file_count_dirty(const struct vm_page *page, int change)
 
 	file->unsynced_first = alone ? page->offset : MIN(file->unsynced_first, page->offset);
 	file->unsynced_end = MAX(alone ? 0 : file->unsynced_end, page->offset + 1);
+	file->unsynced_chunks = (alone ? 0 : file->unsynced_chunks) | CHUNK_BIT(page->offset);
 	vm_writeback_note_change(page->object);
 	file->dirty += change;
 	vm_dirty_file_pages += change;
@@ -78,8 +82,38 @@ void vm_file_finish_write(struct vm_page *page)
 /* The first page in [*offset, end) that might be dirty or being written, moving *offset to it. */
 static struct vm_page *next_unsynced(const struct vm_object *object, pgoff_t *offset, pgoff_t end)
 {
-	*offset = MAX(*offset, object->file->unsynced_first);
-	return vm_object_next_page(object, offset, MIN(end, object->file->unsynced_end));
+	const struct vm_file *file = object->file;
+	struct vm_page *page;
+
+	*offset = MAX(*offset, file->unsynced_first);
+	while ((page = vm_object_next_page(object, offset, MIN(end, file->unsynced_end))) &&
+	       !(file->unsynced_chunks & CHUNK_BIT(*offset)))
+		*offset = ROUND_UP(*offset + 1, CHUNK_PAGES);
+	return page;
+}
+
+/* Small files that got dirty one after another mostly lie so on the disk. Take along those that
+ * follow this one, for as long as their pages adjoin. */
+static void gather_neighbours(const struct vm_file *file, struct vm_cluster *cluster)
+{
+	for (struct list *link = file->dirty_link.next; link != &dirty_files[false];
+	     link = link->next) {
+		struct vm_object *next = CONTAINER_OF(link, struct vm_file, dirty_link)->object;
+
+		if (vm_object_end(next) >
+		    MIN(VM_SMALL_FILE_PAGES, vm_watermarks.cluster - cluster->length))
+			return;
+		for (pgoff_t offset = 0; offset < vm_object_end(next); offset++) {
+			struct vm_page *page = vm_object_page(next, offset);
+
+			if (!page || !page->dirty || page->busy || page->failed ||
+			    page->blocks[0] - cluster->last->blocks[0] >
+				    PAGE_SIZE / file->block_size)
+				return;
+			vm_cluster_append(cluster, page);
+		}
+		VM_COUNT(neighbours_written);
+	}
 }
 
 /* Start one cluster of the dirty pages in [*offset, end), moving *offset past it, and return
@@ -104,6 +138,8 @@ static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t e
 		*offset = end;
 	else if (!cluster.length)
 		vm_page_wait(page);
+	if (cluster.length && tunables.write_neighbours && !object->file->metadata)
+		gather_neighbours(object->file, &cluster);
 	vm_io_write(&cluster);
 	return cluster.length;
 }

@@ -143,7 +143,7 @@ void vm_file_destroy(struct vm_object *object)
 
 void vm_object_release(struct vm_object *object)
 {
-	if (--object->references == 0 && object->file->pager->unreferenced)
+	if (object && --object->references == 0 && object->file->pager->unreferenced)
 		object->file->pager->unreferenced(object);
 }
 
@@ -259,6 +259,10 @@ static long transfer(struct vm_object *object, uint64_t position, uint8_t *bytes
 long vm_file_read(struct vm_object *object, uint64_t position, vaddr_t to, size_t length,
 		  vm_copier *copy)
 {
+	struct vm_extent found[VM_NEIGHBOURS_MOST];
+
+	for (size_t count = object->file->pager->neighbours(object, 40, found); count > 0;)
+		vm_object_release(found[--count].object);
 	return transfer(object, position, (uint8_t *)to, length, false);
 }
 

@@ -150,6 +150,14 @@ void ext2_inode_release(struct inode *inode);
 /* Give a regular file its object, if it has none. */
 int ext2_inode_attach_object(struct ext2_inode *inode);
 void ext2_inode_evict_all(void);
+/* Hold the block of the inode table that has inode `number`, which is in range. */
+int ext2_get_disk_inode(uint32_t number, struct vm_page **page, struct ext2_disk_inode **disk);
+/* The object, with a reference, of an inode that no name led to. NULL if it is no regular file. */
+struct vm_object *ext2_inode_object(uint32_t number);
+
+/* neighbours.c: the pager's neighbours(). */
+size_t ext2_neighbours(struct vm_object *object, size_t pages,
+		       struct vm_extent found[VM_NEIGHBOURS_MOST]);
 
 /* attributes.c. Only ext2_set_attributes() sleeps. */
 

@@ -16,8 +16,7 @@ static struct tree inodes;
 static struct list idle_inodes = LIST_INITIALIZER(idle_inodes); /* oldest first */
 static size_t used_count, idle_count;
 
-/* Hold the block of the inode table that has inode `number`. */
-static int get_disk_inode(uint32_t number, struct vm_page **page, struct ext2_disk_inode **disk)
+int ext2_get_disk_inode(uint32_t number, struct vm_page **page, struct ext2_disk_inode **disk)
 {
 	uint32_t group = (number - 1) / ext2.super.inodes_per_group;
 	uint32_t offset = (number - 1) % ext2.super.inodes_per_group * ext2.inode_size;
@@ -104,18 +103,12 @@ static void use(struct ext2_inode *inode, struct vm_page *page, struct ext2_disk
 		vm_object_reference(inode->inode.object);
 }
 
-int ext2_inode_get(uint32_t number, const struct inode_template *template,
-		   struct ext2_inode **spare, struct inode **found)
+/* The rest of ext2_inode_get(). Takes over the caller's hold on `page`. Never sleeps. */
+static int take(uint32_t number, struct vm_page *page, struct ext2_disk_inode *disk,
+		const struct inode_template *template, struct ext2_inode **spare,
+		struct inode **found)
 {
-	struct ext2_disk_inode *disk;
-	struct vm_page *page;
-
-	if (number > ext2.super.inodes || (number < ext2.first_inode && number != EXT2_ROOT_INODE))
-		return ext2_damage("a directory names a bad inode", number);
-	int error = get_disk_inode(number, &page, &disk);
-
-	if (error)
-		return error;
+	int error = 0;
 	struct ext2_inode *inode =
 		TREE_OWNER(tree_find(&inodes, 0, number), struct ext2_inode, by_number);
 
@@ -141,6 +134,42 @@ int ext2_inode_get(uint32_t number, const struct inode_template *template,
 	}
 	*found = &inode->inode;
 	return 0;
+}
+
+int ext2_inode_get(uint32_t number, const struct inode_template *template,
+		   struct ext2_inode **spare, struct inode **found)
+{
+	struct ext2_disk_inode *disk;
+	struct vm_page *page;
+
+	if (number > ext2.super.inodes || (number < ext2.first_inode && number != EXT2_ROOT_INODE))
+		return ext2_damage("a directory names a bad inode", number);
+	int error = ext2_get_disk_inode(number, &page, &disk);
+
+	return error ? error : take(number, page, disk, template, spare, found);
+}
+
+struct vm_object *ext2_inode_object(uint32_t number)
+{
+	struct ext2_inode *spare = kmalloc(sizeof(*spare));
+	struct vm_object *object = NULL;
+	struct ext2_disk_inode *disk;
+	struct vm_page *page;
+	struct inode *inode;
+
+	/* A guess must not be the reason that somebody cannot open a file. */
+	if (spare && 2 * used_count < vm_total_pages / PAGES_PER_USED_INODE &&
+	    !ext2_get_disk_inode(number, &page, &disk)) {
+		if (!is_sound(disk)) {
+			vm_file_put(page);
+		} else if (!take(number, page, disk, NULL, &spare, &inode)) {
+			if (S_ISREG(inode->mode) && !ext2_inode_attach_object(ext2_inode_of(inode)))
+				object = vm_object_reference(inode->object);
+			inode_release(inode);
+		}
+	}
+	kfree(spare);
+	return object;
 }
 
 /* Take the inode out of everybody's sight, and drop its pages. */
@@ -253,6 +282,7 @@ static const struct vm_file_pager file_pager = {
 	.map = ext2_map_page,
 	.begin_allocation = begin_allocation,
 	.end_allocation = ext2_end_step,
+	.neighbours = ext2_neighbours,
 	.modified = object_modified,
 	.unreferenced = object_unreferenced,
 };
