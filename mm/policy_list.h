@@ -47,6 +47,14 @@ static inline struct policy_page *policy_list_oldest(unsigned list)
 	return list_first(&policy_lists[list], struct policy_page, link);
 }
 
+/* The page after this one on its list, or NULL. */
+static inline struct policy_page *policy_list_next(const struct policy_page *page)
+{
+	bool last = page->link.next == &policy_lists[page->list];
+
+	return last ? NULL : CONTAINER_OF(page->link.next, struct policy_page, link);
+}
+
 /* Stamps wrap around, so only their difference can be compared. */
 static inline bool policy_stamp_before(uint32_t first, uint32_t second)
 {
