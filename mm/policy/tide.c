@@ -41,9 +41,10 @@ enum {
 
 #define STEP 8      /* of weight: four scans take a page from the centre to either end */
 #define SCAN_RATE 6 /* pages for each new one: so a use is dated to a sixth of a page's life */
-#define ANONYMOUS_TRUST 3 /* times a file's: memory is made to be used, files are often read once \
-			   */
-#define BURST_SHARE 24    /* of memory: uses within so many admissions count as one */
+#define ANONYMOUS_TRUST                                                                        \
+	3              /* times a file's: memory is made to be used, files are often read once \
+			*/
+#define BURST_SHARE 24 /* of memory: uses within so many admissions count as one */
 #define UNREAD_SHARE 3 /* of memory: the rest is for a program that wants its newest data first */
 #define INACTIVE_LEAST 100 /* a share too, as in LIRS: whatever waits there is lost to a loop */
 
@@ -100,9 +101,9 @@ static bool yield(struct policy_page *page)
 	return !proved;
 }
 
-/* Make a page that has been idle since well before `time` yield, if there is one. Each step is paid
- * for by an earlier use of the page that it looks at. */
-static bool displace_idle_since(uint32_t time)
+/* Has some page been idle since well before `time`? It yields, if its list is `highest` or lower.
+ * Each step is paid for by an earlier use of the page that it looks at. */
+static bool displace_idle_since(uint32_t time, unsigned highest)
 {
 	struct policy_page *page;
 
@@ -111,7 +112,7 @@ static bool displace_idle_since(uint32_t time)
 		       now - page->stamp > now - time + burst()) {
 			if (policy_page_referenced(page))
 				raise_weight(page);
-			else if (yield(page))
+			else if (list > highest || yield(page))
 				return true;
 		}
 	}
@@ -140,7 +141,7 @@ static void tide_touch(struct policy_page *page)
 	bool on_trial = page->state == ON_TRIAL, file = policy_page_is_file(page);
 
 	raise_weight(page);
-	if (on_trial && ((!file && displace_behind(page)) || displace_idle_since(previous_use)))
+	if (on_trial && displace_idle_since(previous_use, file ? AGING : UNREAD))
 		add_trust(page, file ? 1 : ANONYMOUS_TRUST);
 }
 
@@ -166,7 +167,7 @@ static bool judge_arrival(struct policy_page *page, bool room)
 	bool file = policy_page_is_file(page), trusted = history[TRUST];
 	bool is_new = !distance && !file && policy_page_dirty(page);
 
-	if (distance && displace_idle_since(previous_use)) {
+	if (distance && displace_idle_since(previous_use, AGING)) {
 		/* If it is back soon, a little trust would have saved it. */
 		add_trust(page, distance <= policy_capacity() / (file ? 2 : 1));
 		return true;
@@ -193,7 +194,7 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 		stays = judge_arrival(page, room);
 	else if (arrival == POLICY_RESCUED)
 		stays = room || displace_behind(page) ||
-			(!same_use && displace_idle_since(page->stamp));
+			(!same_use && displace_idle_since(page->stamp, AGING));
 	page->weight = stays ? CENTRE : STEP;
 	policy_list_append(page, stays ? AGING : LOW);
 	if (stays && arrival == POLICY_RESCUED)
