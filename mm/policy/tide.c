@@ -141,7 +141,7 @@ static void tide_touch(struct policy_page *page)
 	bool on_trial = page->state == ON_TRIAL, file = policy_page_is_file(page);
 
 	raise_weight(page);
-	if (on_trial && displace_idle_since(previous_use, file ? AGING : UNREAD))
+	if (on_trial && displace_idle_since(previous_use, file || !policy_list_length[BEHIND] ? AGING : UNREAD))
 		add_trust(page, file ? 1 : ANONYMOUS_TRUST);
 }
 
