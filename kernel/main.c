@@ -14,7 +14,7 @@
 #include "kernel/system.h"
 #include "kernel/thread_create.h"
 #include "kernel/trap.h"
-#include "mm/daemon/pageout.h"
+#include "mm/daemon/daemon.h"
 #include "mm/page/frame.h"
 #include "mm/pager/writeback.h"
 

@@ -137,7 +137,7 @@ static int choose_object(struct vm_mapping *mapping, struct file *file, uint64_t
 	if (mapping->object) {
 		mapping->offset = position / PAGE_SIZE;
 	} else if (shared) {
-		mapping->object = vm_object_create_shared(mapping->length);
+		mapping->object = vm_object_create(VM_OBJECT_SHARED, mapping->length);
 		if (!mapping->object)
 			return -ENOMEM;
 	}

@@ -131,7 +131,7 @@ static long segment_create(int key, size_t size, unsigned flags)
 	segment = flags & SHM_HUGETLB ? NULL : kmalloc(sizeof(*segment));
 	if (!segment)
 		return -ENOMEM;
-	segment->object = vm_object_create_shared(ROUND_UP(size, PAGE_SIZE));
+	segment->object = vm_object_create(VM_OBJECT_SHARED, ROUND_UP(size, PAGE_SIZE));
 	if (!segment->object) {
 		kfree(segment);
 		return -ENOMEM;

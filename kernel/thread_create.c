@@ -2,7 +2,6 @@
 
 #include "kernel/trap.h"
 #include "lib/string.h"
-#include "mm/page/kernel_map.h"
 #include "mm/page/kmalloc.h"
 
 /* What switch_stacks() leaves on the stack of a thread that is not running. */

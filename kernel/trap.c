@@ -8,7 +8,7 @@
 #include "kernel/base/scheduler.h"
 #include "kernel/thread_create.h"
 #include "kernel/user.h"
-#include "mm/daemon/load.h"
+#include "mm/daemon/daemon.h"
 #include "mm/space/fault.h"
 
 /* A page fault's error code. */

@@ -38,6 +38,16 @@ void page_copy(void *to, const void *from)
 		copy_block((word_t *)((char *)to + done), (const word_t *)((char *)from + done));
 }
 
+bool page_is_zeros(const void *page)
+{
+	const uint64_t *words = page;
+
+	for (size_t i = 0; i < PAGE_SIZE / sizeof(*words); i += 4)
+		if (words[i] | words[i + 1] | words[i + 2] | words[i + 3])
+			return false;
+	return true;
+}
+
 /* Copies in ascending order, which memmove() relies on. */
 void *memcpy(void *to, const void *from, size_t size)
 {

@@ -22,5 +22,6 @@ bool parse_number(const char *text, uint64_t *value);
 
 void page_clear(void *page);
 void page_copy(void *to, const void *from);
+bool page_is_zeros(const void *page);
 
 #endif

@@ -108,7 +108,7 @@ static const char *check_frame(const struct vm_page *page, struct census *census
 {
 	REQUIRE_PAGE(page, page->queue < VM_QUEUE_COUNT, "no such queue");
 	TRY(check_state(page));
-	REQUIRE_PAGE(page, !page->zeroed || vm_page_is_zeros(page),
+	REQUIRE_PAGE(page, !page->zeroed || page_is_zeros(vm_page_data(page)),
 		     "a pre-zeroed page must be zero");
 	census->in_state[page->queue]++;
 	census->zeroed += page->zeroed;

@@ -3,7 +3,6 @@
 #include "mm/page/kmalloc.h"
 #include "mm/page/swap.h"
 #include "mm/space/range.h"
-#include "mm/trace.h"
 #include "mm/vm.h"
 
 void vm_init(const struct vm_ram *ram, size_t count, const struct policy *policy)

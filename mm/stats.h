@@ -2,7 +2,7 @@
 #ifndef MM_STATS_H
 #define MM_STATS_H
 
-#include "mm/daemon/load.h"
+#include "mm/daemon/daemon.h"
 #include "mm/page/frame.h"
 #include "mm/page/swap.h"
 #include "mm/pager/io.h"

@@ -1,103 +1,24 @@
-/* Recording page events: fixed-size records gather in a buffer, which goes to the host when
- * it is full and at every clock tick.
- *
- * Page events stop at the tunable trace_events. Samples of the counters never do, and they
- * carry totals, not differences, so queue sizes stay true whatever was dropped. */
-#include "mm/trace.h"
-
-#include "drivers/trace_port.h"
+/* Recording page events. They stop at the tunable trace_events. Samples of the counters never
+ * do, and they carry totals, not differences, so queue sizes stay true whatever was dropped. */
+#include "drivers/trace_file.h"
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/string.h"
 #include "mm/page/aging.h"
-#include "mm/page/boot.h"
-#include "mm/page/page.h"
 #include "mm/probe.h"
 #include "mm/space/map.h"
 #include "mm/stats.h"
+#include "mm/vm.h"
 
-#define TRACE_VERSION 1
-#define BUFFER_RECORDS 512   /* enough to make the cost of a transfer vanish */
 #define MOVES_PER_SAMPLE 512 /* a burst between two ticks still gets a curve */
 #define PID_SHIFT 48         /* user addresses leave the bits from here up free */
-#define NS_PER_US 1000
-
-/* Recorded traces must stay readable: add types and flags, and never renumber them. */
-enum record_type {
-	RECORD_FAULT = 1,
-	RECORD_REFERENCE,
-	RECORD_QUEUE,
-	RECORD_TRANSFER, /* one page of the cluster just announced */
-	RECORD_EVICT,
-	RECORD_FRAME, /* no event: a frame as it is, at the start or after dropped events */
-	RECORD_CLUSTER,
-	RECORD_PROGRAM,
-	RECORD_STATISTIC,
-	RECORD_SAMPLE,
-	RECORD_TEXT,
-	RECORD_END,
-};
-
-enum record_flag {
-	RECORD_DIRTY = 1 << 0,
-	RECORD_FILE = 1 << 1,
-};
-
-struct record {
-	uint8_t type, detail, weight, flags;
-	uint32_t microseconds;
-	union {
-		struct {
-			uint32_t frame, object;
-			uint64_t offset, pid_and_address;
-		} page;
-		struct {
-			uint32_t sectors, disk;
-			uint64_t sector;
-		} cluster;
-		struct {
-			uint64_t pid;
-			char name[THREAD_NAME_SIZE];
-		} program;
-		struct {
-			uint64_t index, value;
-		} statistic;
-		char text[24];
-	};
-};
-
-_Static_assert(sizeof(struct record) == 32, "the file format fixes a record's size");
 
 bool vm_tracing;
 
-static void *port_memory;
-static struct record *buffer;
-static size_t buffered;
-static uint64_t started, events_recorded;
+static uint64_t events_recorded;
 static bool frames_unknown = true; /* the events so far do not tell where each frame is */
 static uint64_t *sampled;          /* each statistic, as last recorded */
 static struct timer tick_timer;
-
-/* If the port fails, recording goes on into the void, so that the loss is counted. */
-static void flush(void)
-{
-	if (buffered && !trace_port_write(buffer, buffered * sizeof(*buffer)))
-		VM_COUNT_BY(trace_dropped, buffered);
-	buffered = 0;
-}
-
-/* A blank record, stamped with the time. It is good until the next call. */
-static struct record *record_add(enum record_type type, unsigned detail)
-{
-	if (buffered == BUFFER_RECORDS)
-		flush();
-	buffer[buffered] = (struct record){
-		.type = type,
-		.detail = detail,
-		.microseconds = (clock_now() - started) / NS_PER_US,
-	};
-	return &buffer[buffered++];
-}
 
 static struct record *record_page(enum record_type type, unsigned detail, struct vm_page *page)
 {
@@ -228,17 +149,6 @@ void vm_trace_io(const struct disk_request *request)
 	}
 }
 
-/* Add a line "kind value" to the trace's description of itself. */
-static void record_line(const char *kind, const char *value)
-{
-	char line[80];
-	size_t length = snprintf(line, sizeof(line), "%s %s\n", kind, value);
-
-	for (size_t at = 0; at < length; at += sizeof(buffer->text))
-		memcpy(record_add(RECORD_TEXT, 0)->text, line + at,
-		       MIN(length - at, sizeof(buffer->text)));
-}
-
 /* Queues and statistics go by number, so the trace says which is which. */
 static void record_description(void)
 {
@@ -261,7 +171,7 @@ static void record_description(void)
 static void tick(struct timer *timer)
 {
 	record_sample();
-	flush();
+	trace_file_flush();
 	timer_start(timer, ROUND_UP(clock_now() + 1, NS_PER_TICK), tick);
 }
 
@@ -269,27 +179,14 @@ void vm_trace_init(void)
 {
 	if (!tunables.trace)
 		return;
-	port_memory = vm_boot_alloc(trace_port_find());
-	buffer = vm_boot_alloc(BUFFER_RECORDS * sizeof(*buffer));
+	trace_file_init(vm_boot_alloc);
 	sampled = vm_boot_alloc(vm_statistic_count * sizeof(*sampled));
 }
 
 void vm_trace_start(void)
 {
-	static const struct {
-		char magic[16];
-		uint32_t version, reserved[3];
-	} header = {.magic = "Tidemark trace\n", .version = TRACE_VERSION};
-
-	if (!buffer)
+	if (!sampled || !trace_file_open())
 		return;
-	if (!trace_port_open(port_memory)) {
-		kprintf("trace=1 is ignored: there is no virtio console to record to; "
-			"use tidemark run --trace FILE\n");
-		return;
-	}
-	trace_port_write(&header, sizeof(header));
-	started = clock_now();
 	record_description();
 	record_frames();
 	tick(&tick_timer);
@@ -304,5 +201,5 @@ void vm_trace_stop(void)
 	timer_cancel(&tick_timer);
 	record_sample();
 	record_add(RECORD_END, 0);
-	flush();
+	trace_file_flush();
 }

@@ -17,4 +17,12 @@ void vm_shutdown(void);
 /* Audit the whole VM. NULL if every rule holds, else the page and the rule. Never sleeps. */
 const char *vm_check(void);
 
+/* For init.c: the life of a trace, whose events are in probe.h. */
+/* Set memory aside, if booted with trace=1. Call while vm_boot_alloc() still works. */
+void vm_trace_init(void);
+/* Begin, once the clock runs and before any process does. */
+void vm_trace_start(void);
+/* Send what is left, and mark the trace complete. */
+void vm_trace_stop(void);
+
 #endif

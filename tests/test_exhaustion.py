@@ -72,3 +72,7 @@ def test_the_right_process_is_killed(boot):
          "what_is_wired_already_can_be_locked_again", **SMALL)
     boot(HOSTILE / "victims", "a_heap_that_can_be_paged_is_not_blamed_for_frames_that_cannot",
          memory=8 * MIB, swap=[64 * MIB])
+
+
+def test_locks_at_the_limit_break_no_rule_at_any_fault(boot):
+    boot(EXHAUST, "locks_at_the_limit", memory=8 * MIB, swap=[8 * MIB], options={"check_every": 1})

@@ -34,7 +34,7 @@ class Bug:
 
 
 BUGS = [
-    Bug("missed TLB flush at mprotect", "mm/page/pmap.c",
+    Bug("missed TLB flush at mprotect", "mm/page/pmap_range.c",
         "*pte = restricted; tlb_invalidate(pte);", "*pte = restricted;",
         # Run as a helper, without the harness's fork, which this bug would break first.
         [GUEST / "mem_mmap", "--helper", "mprotect_splits_a_range_and_keeps_its_data"],

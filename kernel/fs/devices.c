@@ -85,7 +85,7 @@ static int map_memory(pgoff_t offset, size_t length, struct vm_object **object)
 	if (offset < VGA_WINDOW_START / PAGE_SIZE || offset >= VGA_WINDOW_END / PAGE_SIZE ||
 	    length > VGA_WINDOW_END - offset * PAGE_SIZE)
 		return -EPERM;
-	*object = vm_object_create_device(VGA_WINDOW_END);
+	*object = vm_object_create(VM_OBJECT_DEVICE, VGA_WINDOW_END);
 	return *object ? 0 : -ENOMEM;
 }
 

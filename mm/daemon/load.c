@@ -8,7 +8,7 @@
  *
  * Nobody can tell what a held process would need now. So whenever the paging has stopped for a
  * while, one is let go on trial; if that brings the thrashing back, it keeps its place in line. */
-#include "mm/daemon/load.h"
+#include "mm/daemon/daemon.h"
 
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"

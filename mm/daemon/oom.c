@@ -1,12 +1,17 @@
 /* The last resort. A process is charged in full for all that it keeps alive, however many share
  * it, so a hog cannot hide behind its children. But only what is short counts: if frames that
  * cannot be paged have run out, a heap is no crime, since paging can deal with that. */
-#include "mm/daemon/load.h"
+#include "mm/daemon/daemon.h"
+#include "mm/page/frame.h"
 #include "mm/page/rmap.h"
+#include "mm/page/swap.h"
+#include "mm/pager/io.h"
 #include "mm/pressure.h"
 #include "mm/space/range.h"
 
 #define DYING_NS (5 * NS_PER_SECOND) /* after which we stop counting on a victim to exit */
+#define LEAST_TO_RUN_IN 64 /* pages above the high watermark; with fewer, programs only fault */
+#define STARVED_NS (2 * NS_PER_SECOND) /* without a free page or a write to wait for */
 
 /* Set each anonymous object's tally to the bytes that it keeps alive. A shadow is younger than
  * its backing object, so it comes later, and has only to add what it changes. */
@@ -81,4 +86,23 @@ void vm_out_of_memory(const char *reason)
 	largest->dying = true;
 	last_kill = clock_now();
 	process_kill_for_memory(largest);
+}
+
+/* Running out of swap has nothing to do with load: it can happen on a quiet machine. */
+void vm_check_for_exhaustion(void)
+{
+	static uint64_t last_hope;
+	size_t movable = vm_pageable_pages() - vm_queue_length[VM_QUEUE_STUCK];
+
+	/* A frame that is being read into is not lost: a slow disk is no reason to kill. */
+	if (vm_available_pages() + vm_running_reads >
+		    vm_watermarks.reserve + vm_watermarks.cluster ||
+	    vm_running_writes || !last_hope)
+		last_hope = clock_now();
+	if (vm_queue_length[VM_QUEUE_STUCK] && !vm_swap_free_slots() &&
+	    movable < vm_watermarks.high + LEAST_TO_RUN_IN)
+		vm_out_of_memory(vm_swap_total ? "memory and swap are full"
+					       : "memory is full and there is no swap");
+	else if (clock_now() - last_hope > STARVED_NS)
+		vm_out_of_memory("no page can be freed");
 }

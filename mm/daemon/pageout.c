@@ -2,11 +2,9 @@
  * at the high one. The inactive scan caches clean pages and queues dirty ones for
  * laundering; the active scan then asks the policy for as many victims as that used up.
  * So the rate of scanning follows the demand for memory, and nothing else. */
-#include "mm/daemon/pageout.h"
-
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
-#include "mm/daemon/load.h"
+#include "mm/daemon/daemon.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
 #include "mm/page/guess.h"
@@ -18,8 +16,6 @@
 #include "mm/probe.h"
 
 #define LAUNDER_PER_PASS 4 /* clusters */
-#define LEAST_TO_RUN_IN 64 /* pages above the high watermark; with fewer, programs only fault */
-#define STARVED_NS (2 * NS_PER_SECOND) /* without a free page or a write to wait for */
 
 struct pass {
 	size_t clusters_left;
@@ -76,8 +72,7 @@ static void scan_inactive(struct vm_page *page)
 	}
 }
 
-/* Dirty victims take a write to free, so the more of them there are, the sooner a pass must start.
- */
+/* Dirty victims take a write to free: the more there are, the sooner a pass must start. */
 static void steer_laundering(size_t dirty, size_t clean)
 {
 	static size_t recent_dirty, recent_all; /* halved with every few clusters */
@@ -147,29 +142,10 @@ static void refill_inactive(void)
 		vm_aging_deactivate(target - inactive);
 }
 
-/* Running out of swap has nothing to do with load: it can happen on a quiet machine. */
-static void check_for_exhaustion(void)
-{
-	static uint64_t last_hope;
-	size_t movable = vm_pageable_pages() - vm_queue_length[VM_QUEUE_STUCK];
-
-	/* A frame that is being read into is not lost: a slow disk is no reason to kill. */
-	if (vm_available_pages() + vm_running_reads >
-		    vm_watermarks.reserve + vm_watermarks.cluster ||
-	    vm_running_writes || !last_hope)
-		last_hope = clock_now();
-	if (vm_queue_length[VM_QUEUE_STUCK] && !vm_swap_free_slots() &&
-	    movable < vm_watermarks.high + LEAST_TO_RUN_IN)
-		vm_out_of_memory(vm_swap_total ? "memory and swap are full"
-					       : "memory is full and there is no swap");
-	else if (clock_now() - last_hope > STARVED_NS)
-		vm_out_of_memory("no page can be freed");
-}
-
+/* Free pages until there are enough, find as many new victims, and learn from how that went. */
 static void pageout_pass(void)
 {
 	struct pass pass = {.clusters_left = LAUNDER_PER_PASS};
-
 	uint64_t cached = vm_counters.pages_cached, writing = vm_reclaiming_pages;
 
 	VM_COUNT(pageout_passes);
@@ -200,7 +176,7 @@ void vm_pageout_thread(void *unused)
 		if (vm_available_pages() <= vm_watermarks.low)
 			pageout_pass();
 		pass_wanted = false;
-		check_for_exhaustion();
+		vm_check_for_exhaustion();
 
 		uint64_t now = clock_now();
 

@@ -1,6 +1,6 @@
 /* Waiting for kpageout to free memory. */
 #include "kernel/base/thread.h"
-#include "mm/daemon/load.h"
+#include "mm/daemon/daemon.h"
 #include "mm/page/frame.h"
 #include "mm/pressure.h"
 

@@ -2,7 +2,6 @@
 
 #include "lib/string.h"
 #include "mm/page/frame.h"
-#include "mm/page/kernel_map.h"
 
 /* 24 GiB, and the hole that a PC has below 4 GiB. The records must fit in BOOT_MAPPED. */
 #define RAM_LIMIT (25 * GIB)

@@ -19,4 +19,7 @@ void vm_boot_finish(const struct vm_ram *ram, size_t count);
 /* Free a piece of RAM that was on loan. */
 void vm_boot_add(const struct vm_ram *ram);
 
+/* Replace the boot code's page tables. The new ones come from vm_boot_alloc(). */
+void kernel_map_init(paddr_t ram_end);
+
 #endif

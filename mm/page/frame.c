@@ -8,11 +8,10 @@
 #include "mm/page/swap.h"
 #include "mm/pressure.h"
 
-#define PREZERO_MOST \
-	(64 * MIB / PAGE_SIZE) /* more would rarely be used before the next idle spell */
-#define PREZERO_BATCH 4        /* pages between looks for work: a few microseconds */
-#define CLUSTER_SHARE 96       /* a cluster is at most this fraction of pageable memory... */
-#define CLUSTER_LEAST 32       /* ...but always worth a seek */
+#define PREZERO_MOST 16384 /* pages; more would rarely be used before the next idle spell */
+#define PREZERO_BATCH 4    /* pages between looks for work: a few microseconds */
+#define CLUSTER_SHARE 96   /* a cluster is at most this fraction of pageable memory... */
+#define CLUSTER_LEAST 32   /* ...but always worth a seek */
 #define POISON_BYTE 0xdb
 
 struct vm_watermarks vm_watermarks;
@@ -194,8 +193,7 @@ void vm_frame_free_zeroed(struct vm_page *page)
 	vm_memory_wake();
 }
 
-/* Once memory has filled, nothing comes free by itself, so zeroed frames must come from the cache.
- */
+/* Once memory has filled, nothing comes free by itself: zeroed frames must come from the cache. */
 bool vm_zero_pool_refill(void)
 {
 	if (!tunables.prezero || vm_queue_length[VM_QUEUE_FREE] >= tunables.zero_pool ||

@@ -22,8 +22,7 @@ size_t vm_guess_lifetime(void)
 	return vm_pageable_pages() / GUESS_SHARE;
 }
 
-/* Until a page is used, we borrow the policy's stamp for when it came, and its state for the kind.
- */
+/* Until a page is used, the policy's stamp says when it came, and its state the kind of guess. */
 static uint32_t time_waited(const struct vm_page *page)
 {
 	return vm_allocations - page->policy.stamp;

@@ -1,8 +1,8 @@
-#include "mm/page/kernel_map.h"
-
+/* The kernel's half of every address space. kernel/base/layout.h draws it. */
 #include "kernel/base/cpu.h"
 #include "mm/page/boot.h"
 #include "mm/page/frame.h"
+#include "mm/page/kmalloc.h"
 #include "mm/page/pte.h"
 #include "mm/pressure.h"
 

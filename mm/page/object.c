@@ -26,23 +26,13 @@ struct vm_object *vm_object_init(struct vm_object *object, enum vm_object_type t
 	return object;
 }
 
-static struct vm_object *create_sized(enum vm_object_type type, uint64_t size)
+struct vm_object *vm_object_create(enum vm_object_type type, uint64_t size)
 {
 	struct vm_object *object = vm_object_init(kmalloc(sizeof(*object)), type);
 
 	if (object)
 		object->size = size;
 	return object;
-}
-
-struct vm_object *vm_object_create_shared(uint64_t size)
-{
-	return create_sized(VM_OBJECT_SHARED, size);
-}
-
-struct vm_object *vm_object_create_device(paddr_t end)
-{
-	return create_sized(VM_OBJECT_DEVICE, end);
 }
 
 void vm_object_free(struct vm_object *object)

@@ -61,10 +61,9 @@ struct vm_object {
 	void *owner;          /* the inode or System V segment; not the VM's business */
 };
 
-/* A shared anonymous object of `size` bytes with one reference, or NULL. May sleep. */
-struct vm_object *vm_object_create_shared(uint64_t size);
-/* An object for the physical addresses below `end`, with one reference, or NULL. May sleep. */
-struct vm_object *vm_object_create_device(paddr_t end);
+/* A shared object of `size` bytes, or a device for the physical addresses below `size`, with one
+ * reference. NULL without memory. May sleep. */
+struct vm_object *vm_object_create(enum vm_object_type type, uint64_t size);
 
 static inline struct vm_object *vm_object_reference(struct vm_object *object)
 {

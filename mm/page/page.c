@@ -2,6 +2,7 @@
 #include "mm/page/page.h"
 
 #include "kernel/base/thread.h"
+#include "lib/string.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
 #include "mm/page/guess.h"
@@ -145,7 +146,7 @@ void vm_page_evict(struct vm_page *page)
 		replacement = vm_entry_for_slot(page->slot);
 	} else if (!vm_page_is_file(page)) {
 		replacement = page->object->backing ? VM_ENTRY_WHITEOUT : 0;
-		VM_COUNT_BY(lazy_frees, !vm_page_is_zeros(page));
+		VM_COUNT_BY(lazy_frees, !page_is_zeros(vm_page_data(page)));
 	}
 	vm_object_remove(page, replacement);
 	vm_queue_move(page, VM_QUEUE_TRANSIT);
@@ -206,16 +207,6 @@ void vm_page_clean(struct vm_page *page)
 	if (page->dirty && vm_page_is_file(page))
 		vm_file_count_dirty(page, -1);
 	page->dirty = false;
-}
-
-bool vm_page_is_zeros(const struct vm_page *page)
-{
-	const uint64_t *words = vm_page_data(page);
-
-	for (size_t i = 0; i < PAGE_SIZE / sizeof(*words); i += 4)
-		if (words[i] | words[i + 1] | words[i + 2] | words[i + 3])
-			return false;
-	return true;
 }
 
 void vm_page_pin(struct vm_page *page)

@@ -19,8 +19,6 @@
 #include "kernel/base/panic.h"
 #include "mm/page/object.h"
 
-#define SECTORS_PER_PAGE (PAGE_SIZE / SECTOR_SIZE)
-
 typedef uint64_t pte_t; /* a page-table entry, at any level */
 
 /* Where a frame is. docs/life-of-a-page.md has the transitions. */
@@ -203,7 +201,6 @@ void vm_page_unwire(struct vm_page *page);
 
 void vm_page_dirty(struct vm_page *page);
 void vm_page_clean(struct vm_page *page);
-bool vm_page_is_zeros(const struct vm_page *page);
 
 void vm_page_pin(struct vm_page *page);
 void vm_page_unpin(struct vm_page *page);

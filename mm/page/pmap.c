@@ -112,14 +112,6 @@ static pte_t *descend(const struct pmap *pmap, vaddr_t address, int *level)
 }
 /* lab pagetables: end */
 
-pte_t *pmap_walk(const struct pmap *pmap, vaddr_t address)
-{
-	int level;
-	pte_t *entry = descend(pmap, address, &level);
-
-	return level == 0 ? entry : NULL;
-}
-
 /* Free the empty tables on the way to `address`, from the bottom up. */
 static void prune(struct pmap *pmap, vaddr_t address)
 {
@@ -172,7 +164,7 @@ static pte_t protection_bits(unsigned protection)
 }
 /* lab pagetables: end */
 
-static void set_locked(pte_t *pte, bool locked)
+void pte_set_locked(pte_t *pte, bool locked)
 {
 	if (locked == !!(*pte & PTE_LOCKED))
 		return;
@@ -193,7 +185,7 @@ static void unmap(pte_t *pte)
 	if (!(*pte & PTE_RAW)) {
 		struct vm_page *page = pte_page(*pte);
 
-		set_locked(pte, false);
+		pte_set_locked(pte, false);
 		page->referenced |= !!(*pte & PTE_A);
 		if (*pte & PTE_D)
 			vm_page_dirty(page);
@@ -240,7 +232,7 @@ bool pmap_enter(struct pmap *pmap, vaddr_t address, struct vm_page *page, unsign
 		*pte &= ~PTE_P;
 	vm_page_of(pte)->table.writable |= protection & VM_WRITE;
 	if (locked && page->wire_count < UINT16_MAX)
-		set_locked(pte, true);
+		pte_set_locked(pte, true);
 	return true;
 }
 
@@ -272,17 +264,17 @@ bool pmap_enter_zeros(struct pmap *pmap, vaddr_t address, unsigned protection)
 
 unsigned pmap_lookup(const struct pmap *pmap, vaddr_t address, pfn_t *frame)
 {
-	const pte_t *pte = pmap_walk(pmap, address);
+	int level;
+	const pte_t *pte = descend(pmap, address, &level);
 
-	if (!pte || !(*pte & PTE_P))
+	if (!(*pte & PTE_P))
 		return 0;
 	if (frame)
 		*frame = (*pte & PTE_ADDRESS) >> PAGE_SHIFT;
 	return VM_READ | (*pte & PTE_RW ? VM_WRITE : 0) | (*pte & PTE_XD ? 0 : VM_EXECUTE);
 }
 
-/* The first level-0 entry in use in [*address, end), moving *address to it, or NULL. */
-static pte_t *next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
+pte_t *pmap_next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
 {
 	while (*address < end) {
 		int level;
@@ -294,88 +286,5 @@ static pte_t *next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
 			*address = (*address | (pte_span(level) - 1)) + 1;
 		while (*address < end && pte_index(*address, level) && !*++entry);
 	}
-	return NULL;
-}
-
-/* Apply `change` to each mapping in [start, end). */
-static void change_range(struct pmap *pmap, vaddr_t start, vaddr_t end,
-			 void (*change)(pte_t *pte, pte_t allowed), pte_t allowed)
-{
-	for (pte_t *pte; (pte = next_pte(pmap, &start, end)); start += PAGE_SIZE)
-		change(pte, allowed);
-}
-
-/* Remove a mapping, unless it has one of the bits `keep`. */
-static void remove_one(pte_t *pte, pte_t keep)
-{
-	if (!(*pte & keep))
-		pmap_clear(pte);
-}
-
-/* The dirty bit may stay: whoever next wants to know will find it. */
-static void restrict_one(pte_t *pte, pte_t allowed)
-{
-	pte_t restricted = (*pte & (~(PTE_P | PTE_RW) | allowed)) | (allowed & PTE_XD);
-
-	if (restricted != *pte) {
-		*pte = restricted;
-		tlb_invalidate(pte);
-	}
-}
-
-static void unlock_one(pte_t *pte, pte_t unused)
-{
-	(void)unused;
-	set_locked(pte, false);
-	remove_one(pte, PTE_P);
-}
-
-void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
-{
-	change_range(pmap, start, end, remove_one, 0);
-}
-
-void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection)
-{
-	if (!protection)
-		change_range(pmap, start, end, remove_one, PTE_LOCKED);
-	change_range(pmap, start, end, restrict_one, protection ? protection_bits(protection) : 0);
-}
-
-/* Tables that have not been written through since the last time are passed over whole. */
-void pmap_write_protect(struct pmap *pmap, vaddr_t start, vaddr_t end)
-{
-	for (pte_t *pte; (pte = next_pte(pmap, &start, end));) {
-		struct vm_page *table = vm_page_of(pte);
-		vaddr_t stop = MIN(ROUND_DOWN(start, pte_span(1)) + pte_span(1), end);
-		size_t seen = 0;
-
-		for (; table->table.writable && start < stop; start += PAGE_SIZE, pte++) {
-			seen += *pte != 0;
-			restrict_one(pte, PTE_P);
-		}
-		table->table.writable &= seen < table->table.entries;
-		start = stop;
-	}
-}
-
-void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end)
-{
-	change_range(pmap, start, end, unlock_one, 0);
-}
-
-void pmap_drop(struct pmap *pmap)
-{
-	size_t before = pmap->tables;
-
-	change_range(pmap, 0, USER_END, remove_one, PTE_LOCKED);
-	VM_COUNT_BY(page_tables_dropped, before - pmap->tables);
-}
-
-struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
-{
-	for (pte_t *pte; (pte = next_pte(pmap, address, end)); *address += PAGE_SIZE)
-		if (!(*pte & PTE_RAW))
-			return pte_page(*pte);
 	return NULL;
 }

@@ -1,8 +1,9 @@
-/* The x86-64 page-table format (Intel SDM, volume 3, "4-level paging"), for the three
- * files that touch page tables, pmap.c, rmap.c and kernel_map.c, and for the checker. */
-#include "mm/page/pmap.h"
+/* The x86-64 page-table format (Intel SDM, volume 3, "4-level paging"), for mm/page/ and the
+ * checker. */
 #ifndef MM_PAGE_PTE_H
 #define MM_PAGE_PTE_H
+
+#include "mm/page/pmap.h"
 
 #define PTE_P (1UL << 0)   /* present */
 #define PTE_RW (1UL << 1)  /* writable */
@@ -57,10 +58,12 @@ static inline vaddr_t pte_address(const pte_t *pte)
 
 extern paddr_t kernel_root; /* the tables of a thread with no address space */
 
-/* Shared by pmap.c and rmap.c. */
+/* The rest is in pmap.c. */
 
-/* The level-0 entry for `address`, or NULL if a table on the way is missing. */
-pte_t *pmap_walk(const struct pmap *pmap, vaddr_t address);
+/* The first level-0 entry in use in [*address, end), moving *address to it, or NULL. */
+pte_t *pmap_next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end);
+/* Wire or unwire the page on this mapping's behalf. */
+void pte_set_locked(pte_t *pte, bool locked);
 /* Remove a mapping, keeping what its accessed and dirty bits say. */
 void pmap_clear(pte_t *pte);
 /* An entry has changed: see that the CPU forgets the old one before it can use it. */

@@ -1,8 +1,8 @@
 #include "mm/page/swap.h"
 
+#include "drivers/swap_header.h"
 #include "kernel/base/tunable.h"
 #include "mm/page/kmalloc.h"
-#include "mm/page/swap_header.h"
 
 #define STRIPE_PAGES 16
 #define WORD_BITS 64

@@ -23,8 +23,7 @@ static inline size_t vm_swap_free_slots(void)
 	return vm_swap_total - vm_swap_used;
 }
 
-/* Allocate a run of up to `wanted` slots, starting at *first. Returns how many; 0 if swap is full.
- */
+/* Allocate a run of up to `wanted` slots, from *first on. Returns how many; 0 if swap is full. */
 size_t vm_swap_alloc(size_t wanted, swap_slot_t *first);
 void vm_swap_free(swap_slot_t slot);
 /* Free a resident page's slot. */

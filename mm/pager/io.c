@@ -1,9 +1,8 @@
 #include "mm/pager/io.h"
 
+#include "drivers/disk_batch.h"
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
-#include "lib/errno.h"
-#include "lib/string.h"
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/rmap.h"
@@ -12,32 +11,20 @@
 #include "mm/pressure.h"
 #include "mm/probe.h"
 
-#define GAP_SHARE 4
-
-/* One command's worth of a cluster. */
-struct transfer {
-	struct disk_request request;
-	struct disk_segment *segments;
-	size_t count;
-	size_t finished; /* segments; after a failure they are retried one at a time */
-};
-
 uint64_t vm_running_reads, vm_running_writes, vm_running_writes_peak;
 
 static struct wait_queue write_finished = WAIT_QUEUE_INITIALIZER(write_finished);
 static bool writes_saturated;
 
-/* Transfers are put together here, and then copied to the heap. If the heap has no room
- * this one is submitted itself, so that paging out never depends on free memory. */
-static struct disk_segment draft_segments[DISK_MAX_SEGMENTS];
-static struct transfer draft = {.segments = draft_segments};
-static sector_t draft_end;
-static struct mutex draft_lock = MUTEX_INITIALIZER(draft_lock);
-static struct wait_queue draft_finished = WAIT_QUEUE_INITIALIZER(draft_finished);
-
-/* Where the pages of a gap are read to. Its contents are never looked at. */
-static _Alignas(PAGE_SIZE) char sink[PAGE_SIZE];
-static size_t draft_gap_pages;
+/* The counters for swap and for files, for reading and for writing. */
+static const struct {
+	uint64_t *commands, *pages;
+} tally[2][2] = {
+	{{&vm_counters.swap_reads, &vm_counters.pswpin},
+	 {&vm_counters.swap_writes, &vm_counters.pswpout}},
+	{{&vm_counters.file_reads, &vm_counters.file_pages_read},
+	 {&vm_counters.file_writes, &vm_counters.file_pages_written}},
+};
 
 /* The first word of a page's place on disk is its slot or its first block. */
 void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page)
@@ -120,121 +107,35 @@ static void wake_writers(void)
 		vm_pageout_wake();
 }
 
-/* Runs in the disk's interrupt. One bad sector must not take its cluster with it. */
-static void transfer_done(struct disk_request *request, int error)
+/* Runs in the disk's interrupt. A gap's segment is a frame of the kernel's, and no page of ours. */
+static void finish_command(const struct disk_request *request, int error)
 {
-	struct transfer *transfer = CONTAINER_OF(request, struct transfer, request);
+	for (size_t i = 0; i < request->segment_count; i++) {
+		struct vm_page *page = vm_page_at(request->segments[i].address);
 
-	if (error == -EIO && request->segment_count > 1) {
-		VM_COUNT(io_retries);
-	} else {
-		for (size_t i = 0; i < request->segment_count; i++) {
-			const struct disk_segment *segment =
-				&transfer->segments[transfer->finished++];
-
-			request->sector += segment->length >> SECTOR_SHIFT;
-			if (segment->address == virt_to_phys(sink))
-				continue;
-			vm_page_at(segment->address)->failed |= error != 0;
-			finish_segment(vm_page_at(segment->address), request->operation);
+		if (page->queue != VM_QUEUE_KERNEL) {
+			page->failed |= error != 0;
+			finish_segment(page, request->operation);
 		}
 	}
 	if (request->operation == DISK_WRITE)
 		wake_writers();
-	if (transfer->finished < transfer->count) {
-		request->segments = &transfer->segments[transfer->finished];
-		request->segment_count = 1;
-		disk_submit(request);
-	} else if (transfer == &draft) {
-		thread_wake_all(&draft_finished);
-	} else {
-		kfree(transfer->segments);
-		kfree(transfer);
-	}
 }
 
-static void count_command(bool file, enum disk_operation operation)
+static void note_command(const struct disk_request *request)
 {
-	if (file && operation == DISK_READ)
-		VM_COUNT(file_reads);
-	else if (file)
-		VM_COUNT(file_writes);
-	else if (operation == DISK_READ)
-		VM_COUNT(swap_reads);
-	else
-		VM_COUNT(swap_writes);
+	++*tally[vm_page_is_file(vm_page_at(request->segments[0].address))][request->operation]
+		   .commands;
+	VM_TRACE(io, request);
 }
 
-static void submit_draft(void)
-{
-	size_t bytes = draft.count * sizeof(struct disk_segment);
-	struct transfer *transfer = kmalloc_nowait(sizeof(*transfer));
-	struct disk_segment *segments = kmalloc_nowait(bytes);
+static const struct disk_batch_user batch_user = {kmalloc_nowait, kfree, note_command,
+						  finish_command};
 
-	if (transfer && segments) {
-		*transfer = draft;
-		transfer->segments = memcpy(segments, draft_segments, bytes);
-	} else {
-		kfree(transfer);
-		kfree(segments);
-		transfer = &draft;
-	}
-	transfer->request.segments = transfer->segments;
-	transfer->request.segment_count = transfer->count;
-	transfer->request.done = transfer_done;
-	count_command(vm_page_is_file(vm_page_at(draft_segments[0].address)),
-		      draft.request.operation);
-	VM_TRACE(io, &transfer->request);
-	disk_submit(&transfer->request);
-	while (transfer == &draft && draft.finished < draft.count)
-		thread_sleep(&draft_finished, "paging I/O", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
-	draft.count = draft.finished = draft_gap_pages = 0;
-}
-
-/* A resident page or an indirect block in the middle of a window would cut its command in two.
- * Reading it for nothing costs far less, as long as gaps stay a small part of the command. */
-static void read_through_gap(sector_t next)
-{
-	size_t pages = DIV_ROUND_UP(next - draft_end, SECTORS_PER_PAGE);
-
-	if (draft.request.operation != DISK_READ || next <= draft_end ||
-	    pages > tunables.read_through)
-		return;
-	if (GAP_SHARE * (draft_gap_pages + pages) > draft.count + GAP_SHARE - 2 ||
-	    draft.count + pages >= DISK_MAX_SEGMENTS)
-		return;
-	while (draft_end < next) {
-		size_t sectors = MIN(next - draft_end, SECTORS_PER_PAGE);
-
-		draft_segments[draft.count++] =
-			(struct disk_segment){virt_to_phys(sink), sectors * SECTOR_SIZE};
-		draft_end += sectors;
-	}
-	draft_gap_pages += pages;
-	VM_COUNT_BY(gap_pages, pages);
-}
-
-/* Add part of a page to the draft, which is first sent off if the part does not follow on. */
 static void add_piece(struct vm_page *page, size_t at, size_t length, sector_t sector)
 {
-	read_through_gap(sector);
-	if (draft.count && (sector != draft_end || (at == 0 && draft.count == DISK_MAX_SEGMENTS)))
-		submit_draft();
-
-	struct disk_segment *last = &draft_segments[draft.count ? draft.count - 1 : 0];
-	paddr_t address = vm_page_address(page) + at;
-
-	if (draft.count && at && last->address + last->length == address) {
-		last->length += length;
-	} else {
-		if (draft.count == DISK_MAX_SEGMENTS)
-			submit_draft();
-		if (!draft.count)
-			draft.request.sector = sector;
-		draft_segments[draft.count++] = (struct disk_segment){address, length};
+	if (disk_batch_add(vm_page_address(page) + at, length, sector))
 		page->io_pending++;
-	}
-	draft_end = sector + (length >> SECTOR_SHIFT);
 }
 
 /* Add whatever of the page lives on `disk`. False if nothing does. */
@@ -262,18 +163,6 @@ static bool add_page(struct vm_page *page, const struct disk *disk)
 	return any;
 }
 
-static void count_page(const struct vm_page *page, enum disk_operation operation)
-{
-	if (vm_page_is_file(page) && operation == DISK_READ)
-		VM_COUNT(file_pages_read);
-	else if (vm_page_is_file(page))
-		VM_COUNT(file_pages_written);
-	else if (operation == DISK_READ)
-		VM_COUNT(pswpin);
-	else
-		VM_COUNT(pswpout);
-}
-
 static void start(const struct vm_cluster *cluster, enum disk_operation operation)
 {
 	size_t disks_used = 0;
@@ -283,18 +172,13 @@ static void start(const struct vm_cluster *cluster, enum disk_operation operatio
 		page->io_pending = 1;
 		page->failed = false;
 	}
-	mutex_lock(&draft_lock);
 	for (size_t i = 0; i < disk_count; i++) {
-		draft.request = (struct disk_request){.disk = disks[i], .operation = operation};
+		disk_batch_begin(&batch_user, disks[i], operation);
 		for (struct vm_page *page = cluster->first; page; page = page->cluster_next)
 			if (add_page(page, disks[i]))
-				count_page(page, operation);
-		if (draft.count) {
-			submit_draft();
-			disks_used++;
-		}
+				++*tally[vm_page_is_file(page)][operation].pages;
+		disks_used += disk_batch_end();
 	}
-	mutex_unlock(&draft_lock);
 	if (disks_used > 1)
 		VM_COUNT(swap_stripe_splits);
 	for (struct vm_page *page = cluster->first, *next; page; page = next) {

@@ -5,6 +5,7 @@
 #include "mm/pager/launder.h"
 
 #include "kernel/base/tunable.h"
+#include "lib/string.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
@@ -17,7 +18,7 @@
 /* With no entry, an anonymous page reads as zeros, unless a file shows through from behind. */
 bool vm_launder_drop_zeros(struct vm_page *page)
 {
-	if (!tunables.zero_drop || vm_page_is_file(page) || !vm_page_is_zeros(page) ||
+	if (!tunables.zero_drop || vm_page_is_file(page) || !page_is_zeros(vm_page_data(page)) ||
 	    vm_shadow_source(page->object->backing))
 		return false;
 	rmap_remove_all(page);
@@ -138,34 +139,3 @@ void vm_launder_cluster(void)
 	vm_io_write(&files);
 }
 /* lab launder: end */
-
-bool vm_launder_now(struct vm_page *page)
-{
-	if (page->busy) {
-		vm_page_wait(page);
-		return false;
-	}
-	if (page->wire_count || page->pin_count || page->failed)
-		return true;
-	rmap_remove_all(page);
-	page->referenced = false;
-	if (!page->dirty) {
-		vm_page_cache(page);
-		vm_page_evict(page);
-		vm_frame_free(page);
-		return true;
-	}
-	if (vm_launder_drop_zeros(page))
-		return true;
-	if (!vm_io_may_write()) {
-		vm_io_wait_to_write();
-		return false;
-	}
-	if (!vm_page_is_file(page) && !vm_swap_free_slots())
-		return true;
-	vm_queue_move(page, VM_QUEUE_LAUNDRY);
-	list_remove(&page->policy.link);
-	list_prepend(&vm_queues[VM_QUEUE_LAUNDRY], &page->policy.link);
-	vm_launder_cluster();
-	return false;
-}

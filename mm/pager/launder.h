@@ -11,8 +11,4 @@ void vm_launder_cluster(void);
 /* If this idle, dirty page is all zeros and need not be written, free it and return true. */
 bool vm_launder_drop_zeros(struct vm_page *page);
 
-/* Push a page out of memory now, as a program asked. True if it is gone, or cannot go;
- * false if the caller should look it up and call again. May sleep. */
-bool vm_launder_now(struct vm_page *page);
-
 #endif

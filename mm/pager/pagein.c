@@ -9,10 +9,8 @@
 #include "mm/pager/readahead.h"
 #include "mm/pressure.h"
 
-#define READING_SHARE                                                              \
-	4 /* of memory in reads under way, past which each gets NEEDED_LEAST pages \
-	   */
-#define NEEDED_LEAST 4
+#define READING_SHARE 4 /* of memory in reads under way, past which... */
+#define NEEDED_LEAST 4  /* ...each gets only so many pages */
 
 bool vm_pagein_is_absent(const struct vm_object *object, pgoff_t offset)
 {
@@ -24,13 +22,10 @@ bool vm_pagein_is_absent(const struct vm_object *object, pgoff_t offset)
 	return object->file ? !entry : vm_entry_slot(entry) != 0;
 }
 
-/* Undo take(). */
+/* Undo take(), for a page of a file. */
 static void give_back(struct vm_page *page)
 {
-	vm_entry_t entry = vm_page_is_file(page) ? 0 : vm_entry_for_slot(page->slot);
-
-	page->slot = 0;
-	vm_page_discard(page, entry);
+	vm_page_discard(page, 0);
 	vm_page_unbusy(page);
 }
 

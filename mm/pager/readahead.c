@@ -75,8 +75,7 @@ static struct vm_stream *stalest(void)
 	return choice;
 }
 
-/* Two misses make a stream if nothing absent lies between them. At a longer stride it takes three.
- */
+/* Two misses make a stream if nothing absent lies between them. A stride takes three. */
 struct vm_stream *vm_readahead_find(struct vm_object *object, pgoff_t offset,
 				    const struct vm_demand *demand)
 {

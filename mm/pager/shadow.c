@@ -141,7 +141,6 @@ static struct vm_page *copy(struct vm_object *top, const struct vm_page *origina
 	if (!page)
 		return NULL;
 	page_copy(vm_page_data(page), vm_page_data(original));
-	vm_page_activate(page);
 	VM_COUNT(cow_copies);
 	return page;
 }
@@ -288,7 +287,9 @@ static bool cover(struct vm_object *top, pgoff_t offset)
 	if (page->wire_count)
 		return false;
 	rmap_remove_all(page);
-	return vm_shadow_copy_up(top, page) || vm_memory_retry(0);
+	if ((page = vm_shadow_copy_up(top, page)))
+		vm_page_activate(page);
+	return page || vm_memory_retry(0);
 }
 
 /* Would `top` have at most so many entries if it covered all that shows through? */

@@ -50,7 +50,7 @@ struct vm_object *vm_shadow_viewer(struct vm_object *object, pgoff_t offset,
 /* Put `shadow` in front of `backing`, which may be NULL, and take a reference to that. */
 void vm_shadow_attach(struct vm_object *shadow, struct vm_object *backing);
 /* Give `top` its own dirty version of a page from further down. NULL without memory.
- * The caller replaces the map's mapping of the original. */
+ * The caller puts it on a queue, and replaces the map's mapping of the original. */
 struct vm_page *vm_shadow_copy_up(struct vm_object *top, struct vm_page *original);
 /* Make [first, end), which is not mapped, read as if never written. False, with part
  * of it done, without memory. */

@@ -33,18 +33,15 @@ enum {
 /* The words of an object's history, in pages. */
 enum {
 	TRUST,   /* that may start at the centre with nothing else to speak for them */
-	LOW_RUN, /* that must yet start low: those left out here and there would come back one by
-		    one */
+	LOW_RUN, /* that must yet start low: lone ones left out would come back one by one */
 };
 
 #define CENTRE (POLICY_WEIGHT_MAX / 2)
 
 #define STEP 8      /* of weight: four scans take a page from the centre to either end */
 #define SCAN_RATE 6 /* pages for each new one: so a use is dated to a sixth of a page's life */
-#define ANONYMOUS_TRUST                                                                        \
-	3              /* times a file's: memory is made to be used, files are often read once \
-			*/
-#define BURST_SHARE 24 /* of memory: uses within so many admissions count as one */
+#define ANONYMOUS_TRUST 3 /* times a file's: files are more often read only once */
+#define BURST_SHARE 24    /* of memory: uses within so many admissions count as one */
 #define UNREAD_SHARE 3 /* of memory: the rest is for a program that wants its newest data first */
 #define INACTIVE_LEAST 100 /* a share too, as in LIRS: whatever waits there is lost to a loop */
 
@@ -141,7 +138,8 @@ static void tide_touch(struct policy_page *page)
 	bool on_trial = page->state == ON_TRIAL, file = policy_page_is_file(page);
 
 	raise_weight(page);
-	if (on_trial && displace_idle_since(previous_use, file || !policy_list_length[BEHIND] ? AGING : UNREAD))
+	if (on_trial &&
+	    displace_idle_since(previous_use, file || !policy_list_length[BEHIND] ? AGING : UNREAD))
 		add_trust(page, file ? 1 : ANONYMOUS_TRUST);
 }
 

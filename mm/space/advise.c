@@ -7,6 +7,7 @@
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
+#include "mm/pager/io.h"
 #include "mm/pager/launder.h"
 #include "mm/pager/readahead.h"
 #include "mm/pager/shadow.h"
@@ -51,6 +52,39 @@ static int change_flags(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned
 	if (vm_ranges_set_flags(map, start, end, clear, set))
 		return -EAGAIN;
 	return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
+}
+
+/* Push a page out of memory now, as a program asked. True if it is gone, or cannot go;
+ * false if the caller should look it up and call again. May sleep. */
+static bool push_out(struct vm_page *page)
+{
+	if (page->busy) {
+		vm_page_wait(page);
+		return false;
+	}
+	if (page->wire_count || page->pin_count || page->failed)
+		return true;
+	rmap_remove_all(page);
+	page->referenced = false;
+	if (!page->dirty) {
+		vm_page_cache(page);
+		vm_page_evict(page);
+		vm_frame_free(page);
+		return true;
+	}
+	if (vm_launder_drop_zeros(page))
+		return true;
+	if (!vm_io_may_write()) {
+		vm_io_wait_to_write();
+		return false;
+	}
+	if (!vm_page_is_file(page) && !vm_swap_free_slots())
+		return true;
+	vm_queue_move(page, VM_QUEUE_LAUNDRY);
+	list_remove(&page->policy.link);
+	list_prepend(&vm_queues[VM_QUEUE_LAUNDRY], &page->policy.link);
+	vm_launder_cluster();
+	return false;
 }
 
 /* The first resident page that `top` shows in [*offset, end), moving *offset to it. */
@@ -123,7 +157,7 @@ static void page_out(struct vm_object *top, pgoff_t first, pgoff_t end)
 	make_cold(top, first, end);
 	for (struct vm_page *page;
 	     !current_thread->killed && (page = next_resident(top, &first, end));) {
-		if (vm_launder_now(page) || ++tries == PAGEOUT_TRIES) {
+		if (push_out(page) || ++tries == PAGEOUT_TRIES) {
 			first++;
 			tries = 0;
 		}
@@ -219,7 +253,7 @@ static void drop_cached(struct vm_object *object, pgoff_t first, pgoff_t end)
 	vm_writeback_start(object, first, end);
 	for (struct vm_page *page; (page = vm_object_next_page(object, &first, end)); first++)
 		if (!page->dirty && !page->busy && !rmap_is_mapped(page))
-			vm_launder_now(page);
+			push_out(page);
 }
 
 int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int advice)

@@ -97,7 +97,8 @@ static enum step find_range(struct fault *fault)
 
 	if (source && fault->offset >= vm_object_end(source))
 		return fail(fault, VM_FAULT_PAST_END);
-	return NEXT;
+	return range->flags & VM_RANGE_LOCKED && vm_kernel_lacks_room(1) ? wait_for_memory(fault)
+									 : NEXT;
 }
 
 static enum step map_device(struct fault *fault)
@@ -205,6 +206,7 @@ static enum step copy_on_write(struct fault *fault)
 		return wait_for_memory(fault);
 	if (copy != fault->page && fault->kind != VM_TRACE_MAJOR)
 		fault->kind = VM_TRACE_COPY;
+	vm_page_activate(copy);
 	fault->page = copy;
 	return NEXT;
 }
@@ -231,8 +233,6 @@ static enum step map_page(struct fault *fault)
 	struct vm_map *map = fault->map;
 	bool locked = fault->range->flags & VM_RANGE_LOCKED;
 
-	if (locked && vm_kernel_lacks_room(1))
-		return wait_for_memory(fault);
 	if (!pmap_enter(&map->pmap, fault->address, fault->page,
 			vm_mapping_protection(fault->range, fault->page) | fault->access, locked))
 		return wait_for_memory(fault);

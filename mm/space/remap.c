@@ -44,8 +44,8 @@ static bool copy_locks(struct pmap *pmap, vaddr_t start, vaddr_t end, vaddr_t ta
 	struct vm_page *page;
 
 	for (vaddr_t at = start; (page = pmap_next_page(pmap, &at, end)); at += PAGE_SIZE)
-		if (!pmap_enter(pmap, target + (at - start), page, pmap_lookup(pmap, at, NULL),
-				true))
+		if (page->wire_count && !pmap_enter(pmap, target + (at - start), page,
+						    pmap_lookup(pmap, at, NULL), true))
 			return false;
 	return true;
 }

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "mm/page/swap_header.h"
+#include "drivers/swap_header.h"
 
 enum {
 	ROUNDS = 100000,

@@ -19,7 +19,7 @@ soak: $(BUILD)/tidemark.elf $(BUILD)/debug/tidemark.elf $(BUILD)/torture/torture
 
 -include $(TORTURE_OBJECTS:.o=.d)
 
-$(BUILD)/host/swap_header: $(BUILD)/host/obj/mm/page/swap_header.o
+$(BUILD)/host/swap_header: $(BUILD)/host/obj/drivers/swap_header.o
 
 # For tests/test_seeded_bugs.py: link $(MUTANT).elf from the kernel as last built, with
 # $(MUTANT).c in place of the source file $(ORIGINAL).

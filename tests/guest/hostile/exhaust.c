@@ -1,6 +1,7 @@
 /* Run out of everything. Each case ends in an error or in one killed offender, and the process
  * that stands by, as a shell would, keeps its data and can start another program. */
 #include <sys/shm.h>
+#include <sys/syscall.h>
 
 #include "tests/guest/hostile/hostile.h"
 
@@ -167,6 +168,59 @@ TEST(endless_mlock)
 	survive(lock_for_ever, REFUSED);
 	survive(lock_the_future, REFUSED);
 	survive(lock_then_unprotect, EITHER);
+}
+
+#define ON_FAULT 1 /* of mlock2 */
+
+static void move_what_mlock_refused(void)
+{
+	size_t size = 320 * PAGE;
+	char *spare = map_anonymous(size / 4, MAP_PRIVATE);
+
+	CHECK_OK(mlock(spare, size / 4));
+	lock_for_ever();
+	CHECK_OK(munlock(spare, size / 4));
+
+	char *memory = map_anonymous(size, MAP_PRIVATE), *target = find_hole(size);
+
+	fill(memory, size, 1);
+	CHECK_ERR(syscall(SYS_mlock2, memory, size, ON_FAULT), EAGAIN);
+
+	long wired = counter("nr_wired");
+
+	CHECK_OK(mremap(memory, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, target));
+	CHECK_EQ(counter("nr_wired"), wired);
+	CHECK_OK(munlockall());
+	CHECK_FILLED(target, size, 1);
+}
+
+/* Room to wire runs out in the middle of a copy on write, or just before one. */
+static void copy_locked_pages(void)
+{
+	size_t size = total_memory() / 4;
+	char *shared = map_anonymous(size, MAP_PRIVATE);
+	char *fresh = map_anonymous(4 * size, MAP_PRIVATE);
+	int ends[2];
+
+	fill(shared, size, 1);
+	CHECK_OK(syscall(SYS_mlock2, shared, size, ON_FAULT));
+	CHECK_OK(pipe(ends));
+	if (CHECK_OK(fork()) == 0) {
+		close(ends[1]);
+		_exit((int)read(ends[0], fresh, 1));
+	}
+	CHECK_OK(syscall(SYS_mlock2, fresh, 4 * size, ON_FAULT));
+	for (size_t at = 0;; at += PAGE) {
+		*(volatile char *)(fresh + at) = 1;
+		if (at >= size && at < 2 * size)
+			*(volatile char *)(shared + at - size) = 2;
+	}
+}
+
+TEST(locks_at_the_limit)
+{
+	survive(move_what_mlock_refused, REFUSED);
+	survive(copy_locked_pages, KILLED);
 }
 
 /* Two page tables for every mapping of one and the same page. */

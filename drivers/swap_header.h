@@ -1,6 +1,6 @@
 /* The first page of a disk, as mkswap writes it. Free of hardware. */
-#ifndef MM_PAGE_SWAP_HEADER_H
-#define MM_PAGE_SWAP_HEADER_H
+#ifndef DRIVERS_SWAP_HEADER_H
+#define DRIVERS_SWAP_HEADER_H
 
 #include "lib/types.h"
 

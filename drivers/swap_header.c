@@ -1,4 +1,4 @@
-#include "mm/page/swap_header.h"
+#include "drivers/swap_header.h"
 
 #include "lib/string.h"
 

@@ -1,7 +1,7 @@
-/* Memory load, and what is done to whole processes when paging alone cannot cope.
- * Only vm_load_before_fault() sleeps. */
-#ifndef MM_DAEMON_LOAD_H
-#define MM_DAEMON_LOAD_H
+/* kpageout, and what is done to whole processes when paging alone cannot cope.
+ * Of the calls, only vm_load_before_fault() sleeps. */
+#ifndef MM_DAEMON_DAEMON_H
+#define MM_DAEMON_DAEMON_H
 
 #include "kernel/base/clock.h"
 #include "mm/space/map.h"
@@ -18,6 +18,8 @@ enum vm_load {
 extern uint64_t vm_load; /* an enum vm_load */
 extern uint64_t vm_held_maps;
 
+_Noreturn void vm_pageout_thread(void *unused);
+
 /* A pass of kpageout took `reused` pages from the policy, and wrote `laundered`. */
 void vm_load_after_pass(size_t reused, size_t laundered);
 /* Every VM_LOOK_NS: look for idle processes and for thrashing. */
@@ -32,5 +34,7 @@ bool vm_drop_page_tables(void);
 bool vm_unpageable_is_short(void);
 /* Kill the largest process, unless one is already dying. See oom.c. */
 void vm_out_of_memory(const char *reason);
+/* Do that if paging can make no more room. */
+void vm_check_for_exhaustion(void);
 
 #endif

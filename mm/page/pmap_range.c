@@ -1,0 +1,88 @@
+/* Changing the mappings of a range of addresses, for munmap, mprotect, munlock and fork. */
+#include "mm/page/pte.h"
+
+/* Apply `change` to each mapping in [start, end). */
+static void change_range(struct pmap *pmap, vaddr_t start, vaddr_t end,
+			 void (*change)(pte_t *pte, pte_t allowed), pte_t allowed)
+{
+	for (pte_t *pte; (pte = pmap_next_pte(pmap, &start, end)); start += PAGE_SIZE)
+		change(pte, allowed);
+}
+
+/* Remove a mapping, unless it has one of the bits `keep`. */
+static void remove_one(pte_t *pte, pte_t keep)
+{
+	if (!(*pte & keep))
+		pmap_clear(pte);
+}
+
+/* The dirty bit may stay: whoever next wants to know will find it. */
+static void restrict_one(pte_t *pte, pte_t allowed)
+{
+	pte_t restricted = (*pte & (~(PTE_P | PTE_RW) | allowed)) | (allowed & PTE_XD);
+
+	if (restricted != *pte) {
+		*pte = restricted;
+		tlb_invalidate(pte);
+	}
+}
+
+static void unlock_one(pte_t *pte, pte_t unused)
+{
+	(void)unused;
+	pte_set_locked(pte, false);
+	remove_one(pte, PTE_P);
+}
+
+void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
+{
+	change_range(pmap, start, end, remove_one, 0);
+}
+
+void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection)
+{
+	pte_t allowed = (protection ? PTE_P : 0) | (protection & VM_WRITE ? PTE_RW : 0) |
+			(protection & VM_EXECUTE ? 0 : PTE_XD);
+
+	if (!protection)
+		change_range(pmap, start, end, remove_one, PTE_LOCKED);
+	change_range(pmap, start, end, restrict_one, allowed);
+}
+
+/* Tables that have not been written through since the last time are passed over whole. */
+void pmap_write_protect(struct pmap *pmap, vaddr_t start, vaddr_t end)
+{
+	for (pte_t *pte; (pte = pmap_next_pte(pmap, &start, end));) {
+		struct vm_page *table = vm_page_of(pte);
+		vaddr_t stop = MIN(ROUND_DOWN(start, pte_span(1)) + pte_span(1), end);
+		size_t seen = 0;
+
+		for (; table->table.writable && start < stop; start += PAGE_SIZE, pte++) {
+			seen += *pte != 0;
+			restrict_one(pte, PTE_P);
+		}
+		table->table.writable &= seen < table->table.entries;
+		start = stop;
+	}
+}
+
+void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end)
+{
+	change_range(pmap, start, end, unlock_one, 0);
+}
+
+void pmap_drop(struct pmap *pmap)
+{
+	size_t before = pmap->tables;
+
+	change_range(pmap, 0, USER_END, remove_one, PTE_LOCKED);
+	VM_COUNT_BY(page_tables_dropped, before - pmap->tables);
+}
+
+struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address, vaddr_t end)
+{
+	for (pte_t *pte; (pte = pmap_next_pte(pmap, address, end)); *address += PAGE_SIZE)
+		if (!(*pte & PTE_RAW))
+			return pte_page(*pte);
+	return NULL;
+}
