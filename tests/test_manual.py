@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")),
+         *sorted(ROOT.glob("mm/*/README.md"))]
 
 
 def test_the_reference_is_current():
@@ -35,7 +36,24 @@ def test_links_and_paths_lead_somewhere(page):
 def test_the_reading_order_covers_mm():
     text = (ROOT / "docs/architecture.md").read_text()
     for source in (ROOT / "mm").rglob("*.c"):
-        assert f"`{source.name}`" in text
+        assert f"`{source.name}`" in text or f"`{source.relative_to(ROOT)}`" in text
+
+
+def lines_in(paths):
+    return sum(len(path.read_text().splitlines()) for path in paths)
+
+
+def test_the_core_path_is_as_short_as_it_says():
+    text = (ROOT / "docs/architecture.md").read_text()
+    core = re.findall(r"`(mm/\S+)`", text.split("### The core path")[1].split("###")[0])
+    assert "mm/space/fault.c" in core
+    assert lines_in(ROOT / name for name in core) <= 3500
+
+
+@pytest.mark.parametrize("folders, most", [("mm", 10_000), ("boot kernel mm drivers lib", 29_500)])
+def test_the_kernel_keeps_within_its_budget(folders, most):
+    assert 0 < lines_in(path for folder in folders.split() for path in (ROOT / folder).rglob("*")
+                        if path.suffix in (".c", ".h", ".S", ".def", ".inc")) <= most
 
 
 def test_the_life_of_a_page_names_every_function_that_moves_one():

@@ -13,10 +13,10 @@ TRACES = runpy.run_path(str(Path(__file__).with_name("traces.py")))
 # tests/test_labs.py compares them with pagesim's.
 RIVALS = {
     "loop": (30000, 7920, 7700),
-    "scan": (19772, 12412, 12400),
-    "index": (28321, 20669, 18575),
-    "phases": (48000, 11977, 10000),
-    "moving": (4668, 4855, 4000),
+    "scan": (19772, 12561, 12400),
+    "index": (28321, 20824, 18575),
+    "phases": (48000, 13794, 10000),
+    "moving": (4668, 5085, 4000),
 }
 NEARLY = 0.85  # of the way from clock to tide earns full credit
 

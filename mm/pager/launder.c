@@ -106,13 +106,6 @@ static void assign_swap(const struct vm_cluster *cluster)
 	}
 }
 
-/* A victim that cannot be written after all must not stay at the head of the queue. */
-static void set_aside(struct vm_page *page)
-{
-	if (page->queue == VM_QUEUE_LAUNDRY)
-		vm_page_deactivate(page);
-}
-
 void vm_launder_cluster(void)
 {
 	struct list *laundry = &vm_queues[VM_QUEUE_LAUNDRY];
@@ -124,7 +117,8 @@ void vm_launder_cluster(void)
 		reclaim_slots();
 	while ((page = vm_list_first(laundry)) && files.length + anonymous.length < limit) {
 		if (!wants_writing(page)) {
-			set_aside(page);
+			if (page->queue == VM_QUEUE_LAUNDRY)
+				vm_page_deactivate(page); /* or it would stay at the head */
 		} else if (vm_page_is_file(page)) {
 			gather_run(&files, page, limit);
 		} else if (anonymous.length < vm_swap_free_slots()) {

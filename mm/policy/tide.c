@@ -17,8 +17,7 @@
 /* The lists, each in order of stamps. */
 enum {
 	LOW,
-	BEHIND, /* file pages that a stream has passed while there was room: a step below the centre
-		 */
+	BEHIND, /* file pages that a stream has passed in spare memory: a step below the centre */
 	UNREAD, /* the start of more new data than fits, where a program tends to begin again */
 	AGING,
 };

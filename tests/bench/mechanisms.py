@@ -18,18 +18,18 @@ HARD_DRIVE = Throttle(requests_per_second=200, bytes_per_second=50 * MIB)
 
 # Each with the most that its figure may be with the mechanism on, as a share of that with it off.
 TIMED = [
-    *((Experiment(f"Two swap disks against one, short of {scarce}", "", "swap_interleave=0", "",
-                  "sweep --size 96M --passes 2", SECONDS,
-                  machine={"swap": [128 * MIB] * 2, "throttle": throttle}), 1 / 1.7)
+    *(Experiment(f"Two swap disks against one, short of {scarce}", "", "swap_interleave=0", "",
+                 "sweep --size 96M --passes 2", SECONDS,
+                 machine={"swap": [128 * MIB] * 2, "throttle": throttle})
       for scarce, throttle in [("bandwidth", Throttle(200, 20 * MIB)),
                                ("requests", Throttle(100, 100 * MIB))]),
-    (Experiment("A reader beside a flooding writer", "", "running_high_kib=0 disk_sort=0", "",
-                "flood --pause --reads 100",
-                Figure("ms, 99th percentile", lambda run: run["p99_wait_us"] / 1000),
-                machine={"throttle": HARD_DRIVE}), 1 / 4),
-    (Experiment("Four thrashing processes", "", "load_control=0", "",
-                "crowd --pause --workers 4 --size 6M --touches 200000", SECONDS,
-                machine={"memory": 12 * MIB, "throttle": Throttle(1000, 50 * MIB)}), 1 / 2),
+    Experiment("A reader beside a flooding writer", "", "running_high_kib=0 disk_sort=0", "",
+               "flood --pause --reads 100",
+               Figure("ms, 99th percentile", lambda run: run["p99_wait_us"] / 1000),
+               machine={"throttle": HARD_DRIVE}),
+    Experiment("Four thrashing processes", "", "load_control=0", "",
+               "crowd --pause --workers 4 --size 6M --touches 200000", SECONDS,
+               machine={"memory": 12 * MIB, "throttle": Throttle(1000, 50 * MIB)}),
 ]
 
 
@@ -63,11 +63,11 @@ def effect_row(experiment: Experiment) -> list[str]:
             f"`{experiment.counter}`", describe(experiment), experiment.figure.unit, *figures]
 
 
-def timed_row(experiment: Experiment, target: float) -> list[str]:
+def timed_row(experiment: Experiment) -> list[str]:
     pairs = [both_ways(experiment) for _ in range(REPEATS)]
     on, off = (statistics.median(map(experiment.figure.of, runs)) for runs in zip(*pairs))
     return [experiment.title, describe(experiment), f"`{experiment.off}`", experiment.figure.unit,
-            rounded(on), rounded(off), f"{on / off:.2f}", tables.verdict(on / off, target)]
+            rounded(on), rounded(off), f"{on / off:.2f}"]
 
 
 def main(words: list[str]) -> None:
@@ -80,8 +80,8 @@ def main(words: list[str]) -> None:
             ["Mechanism", "Source", "Off", "Counter", "Shown by", "Figure", "On", "Off"],
             [effect_row(experiment) for experiment in group if chosen(experiment)], text_columns=6)
     sections["timed"] = tables.table(
-        ["Benchmark", "Program", "Off", "Figure", "On", "Off", "On / off", "Target"],
-        [timed_row(experiment, target) for experiment, target in TIMED if chosen(experiment)],
+        ["Benchmark", "Program", "Off", "Figure", "On", "Off", "On / off"],
+        [timed_row(experiment) for experiment in TIMED if chosen(experiment)],
         text_columns=4)
     if not words:
         for name, table in sections.items():

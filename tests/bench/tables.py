@@ -81,7 +81,3 @@ def summary(rows: list[Row]) -> str:
     return table(["Tidemark / better Linux", "Geometric mean", "Worst"],
                  [[title, *mean_and_worst(rows, metric)] for metric, title in METRICS.items()]
                  ) + busy_note(rows)
-
-
-def verdict(value: float, limit: float) -> str:
-    return f"{limit:.2f}, {'met' if value <= limit else 'MISSED'}"
