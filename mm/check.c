@@ -9,7 +9,6 @@
 #include "mm/pager/file_cache.h"
 #include "mm/pager/shadow.h"
 #include "mm/probe.h"
-#include "mm/space/prefault.h"
 #include "mm/space/range.h"
 #include "mm/stats.h"
 #include "mm/vm.h"

@@ -8,13 +8,6 @@
 
 #define VM_LOOK_NS (50 * NS_PER_MS)
 
-enum vm_load {
-	VM_LOAD_NONE,
-	VM_LOAD_LIGHT,
-	VM_LOAD_HEAVY,
-	VM_LOAD_THRASHING
-};
-
 extern uint64_t vm_load; /* an enum vm_load */
 extern uint64_t vm_held_maps;
 

@@ -14,7 +14,6 @@
 #include "kernel/base/tunable.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"
-#include "mm/page/pmap.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/readahead.h"
 #include "mm/space/range.h"

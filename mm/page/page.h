@@ -18,24 +18,9 @@
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "mm/page/object.h"
+#include "mm/page/queue.h"
 
 typedef uint64_t pte_t; /* a page-table entry, at any level */
-
-/* Where a frame is. docs/life-of-a-page.md has the transitions. */
-enum vm_queue {
-	VM_QUEUE_FREE,     /* holds nothing */
-	VM_QUEUE_CACHE,    /* clean and unmapped: can be rescued, or reused at once */
-	VM_QUEUE_INACTIVE, /* chosen by the policy; a reference still rescues it */
-	VM_QUEUE_LAUNDRY,  /* inactive and dirty: waits to be written */
-	VM_QUEUE_STUCK,    /* inactive and dirty, with no swap to go to */
-	VM_QUEUE_AHEAD,    /* read ahead, and not yet seen in use */
-	VM_QUEUE_ACTIVE,   /* in the policy's care */
-	VM_QUEUE_WIRED,    /* locked by mlock */
-	VM_QUEUE_KERNEL,   /* the kernel's own */
-	VM_QUEUE_TRANSIT,  /* between queues: being filled or laundered */
-	VM_QUEUE_ABSENT,   /* not RAM */
-	VM_QUEUE_COUNT
-};
 
 /* What a page is busy with. */
 enum vm_busy {

@@ -3,7 +3,6 @@
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/page/guess.h"
-#include "mm/page/pmap.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
@@ -13,7 +12,6 @@
 #include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
 #include "mm/pressure.h"
-#include "mm/space/fault.h"
 #include "mm/space/range.h"
 
 /* The first five have the same numbers and meanings in fadvise. */

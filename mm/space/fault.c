@@ -10,7 +10,6 @@
 #include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
-#include "mm/page/pmap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/readahead.h"
 #include "mm/pager/shadow.h"

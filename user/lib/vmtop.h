@@ -3,7 +3,8 @@
 #ifndef USER_LIB_VMTOP_H
 #define USER_LIB_VMTOP_H
 
-#include "mm/stats.h"
+#include "lib/types.h"
+#include "mm/page/queue.h"
 #include "user/lib/screen.h"
 
 #define PAGES_PER_MIB 256
