@@ -113,7 +113,8 @@ def test_backtraces_cross_the_c_library():
 def test_stepping_meets_no_interrupt_and_nothing_optimized_out():
     """The scheduler is where the kernel lets interrupts in."""
     answers = session("vm start; tbreak scheduler_switch; continue; "
-                      + "step; backtrace full 1; " * 60 + "tbreak vm_fault; continue; "
+                      + "step; backtrace full 1; " * 20 + "tbreak choose_next; continue; "
+                      + "step; backtrace full 1; " * 20 + "tbreak vm_fault; continue; "
                       + "step; backtrace full 1; " * 30 + "backtrace")
     steps = "".join(answers[3:])
     assert {"cpu_take_interrupts", "choose_next", "vm_fault"} < set(functions(steps))

@@ -176,6 +176,7 @@ void vm_pageout_thread(void *unused)
 		if (vm_available_pages() <= vm_watermarks.low)
 			pageout_pass();
 		pass_wanted = false;
+		vm_watermarks_update();
 		vm_check_for_exhaustion();
 
 		uint64_t now = clock_now();

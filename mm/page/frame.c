@@ -41,11 +41,12 @@ void vm_watermarks_update(void)
 		cluster = MIN(tunables.cluster_pages, MAX(pageable / 16, 1));
 
 	size_t step = MAX(cluster, CLUSTER_LEAST);
+	/* With swap full, an early start gains nothing, and the room is needed. */
+	size_t lead = vm_queue_length[VM_QUEUE_STUCK] ? 0 : MIN(vm_watermarks.lead, pageable / 16);
 
 	vm_watermarks.cluster = cluster;
 	vm_watermarks.reserve = 24 + pageable / 2048;
-	vm_watermarks.low =
-		vm_watermarks.reserve + step + step / 4 + MIN(vm_watermarks.lead, pageable / 16);
+	vm_watermarks.low = vm_watermarks.reserve + step + step / 4 + lead;
 	vm_watermarks.high = vm_watermarks.low + step;
 }
 

@@ -223,7 +223,8 @@ LOAD = [
                "crowd --pause --workers 1 --size 16M --touches 6000 --limited 4M",
                counted("resident_heavy", "resident pages, against a limit of 256"),
                at_most=384,
-               options="load_control=0", machine={"memory": 16 * MIB}),
+               options="load_control=0",
+               machine={"memory": 16 * MIB, "throttle": Throttle(bytes_per_second=20 * MIB)}),
     # Together, or a worker that happened to win memory would finish, and end the thrashing.
     Experiment("Load control", "mm/daemon/load.c", "load_control=0", "thrash_holds",
                "crowd --pause --workers 4 --size 6M --touches 20000 --polite --together", SWAP_READ,
