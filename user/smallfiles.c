@@ -30,7 +30,7 @@ static size_t length_of(uint64_t file)
 
 static int open_numbered(uint64_t file, int flags)
 {
-	char path[32];
+	char path[48];
 
 	snprintf(path, sizeof(path), "/tmp/%lu", (unsigned long)file / 100);
 	if (flags & O_CREAT)
