@@ -54,6 +54,10 @@ static int next_that_is(bool open, const struct file_table *table, int descripto
 		if (bits)
 			return descriptor + __builtin_ctz(bits);
 		descriptor = ROUND_UP(descriptor + 1, BLOCK_DESCRIPTORS);
+		if (!open)
+			descriptor +=
+				BLOCK_DESCRIPTORS *
+				__builtin_ctzl(~(table->full >> descriptor / BLOCK_DESCRIPTORS));
 	}
 	return DESCRIPTOR_MAX;
 }
@@ -85,6 +89,7 @@ static int close_in(struct file_table *table, int descriptor)
 		return -EBADF;
 	*slot_of(table, descriptor) = (struct descriptor){NULL, false};
 	table->open[descriptor / BLOCK_DESCRIPTORS] &= ~(1U << descriptor % BLOCK_DESCRIPTORS);
+	table->full &= ~(1UL << descriptor / BLOCK_DESCRIPTORS);
 	locks_release(file->inode, table);
 	file_release(file);
 	return 0;
@@ -102,6 +107,8 @@ static int set_in(struct file_table *table, int descriptor, struct file *file, b
 	close_in(table, descriptor);
 	*slot_of(table, descriptor) = (struct descriptor){file_hold(file), close_on_exec};
 	table->open[descriptor / BLOCK_DESCRIPTORS] |= 1U << descriptor % BLOCK_DESCRIPTORS;
+	if (table->open[descriptor / BLOCK_DESCRIPTORS] == UINT32_MAX)
+		table->full |= 1UL << descriptor / BLOCK_DESCRIPTORS;
 	return descriptor;
 }
 

@@ -66,6 +66,7 @@ struct file_table {
 	unsigned umask;
 	struct descriptor_block *blocks[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS];
 	uint32_t open[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS]; /* a bit for each */
+	uint64_t full; /* a bit for each block that has no descriptor free */
 };
 
 /* A table in "/" with descriptors 0 to 2 on the console, or NULL. */

@@ -30,7 +30,7 @@
 uint64_t vm_load, vm_held_maps;
 
 /* Active pages that passes have lately taken, and pages by which those passes left free + cache
- * under the low watermark. Both lose a quarter at every look. */
+ * under the high watermark. Both lose a quarter at every look. */
 static size_t pressure, shortfall;
 static unsigned thrash_score, idle_looks, calm_looks;
 static int newest;    /* the last process to be let go */
@@ -94,7 +94,7 @@ static void trim_to_limit(struct vm_map *map, size_t looks)
 
 void vm_load_after_pass(size_t reused, size_t laundered)
 {
-	size_t lacking = vm_watermarks.low - MIN(vm_available_pages(), vm_watermarks.low);
+	size_t lacking = vm_watermarks.high - MIN(vm_available_pages(), vm_watermarks.high);
 
 	pressure += reused ? reused + laundered : 0;
 	shortfall += reused ? lacking : 0;

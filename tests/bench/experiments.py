@@ -232,9 +232,9 @@ LOAD = [
                machine={"memory": 12 * MIB, "throttle": Throttle(requests_per_second=3000)}),
     Experiment("Swapping a held process in", "mm/daemon/load.c", "swap_in=0", "thrash_swap_ins",
                "crowd --pause --workers 4 --size 6M --touches 15000 --polite",
-               Figure("pages read early and used, less all read-around",
-                      lambda run: run["ahead_used"] - run["around_pages"]),
-               at_least=400, machine={"memory": 12 * MIB, "throttle": Throttle(3000)}),
+               counted("ahead_used", "pages read early and used"),
+               at_least=400, options="read_around=0 fault_ahead=0",
+               machine={"memory": 12 * MIB, "throttle": Throttle(3000)}),
 ]
 
 PLACEMENT = [
