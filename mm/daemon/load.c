@@ -317,8 +317,8 @@ static void note_sleepers(void)
 	}
 }
 
-/* A policy may shield the others so well that only the process on trial pages, replacing its
- * own pages for ever. That is thrashing too. */
+/* A policy may shield the others so well that only one process pages, replacing its own pages for
+ * ever. On trial, or while another is held, that is thrashing too. */
 static bool gains_nothing(const struct vm_map *map)
 {
 	return map->pmap.resident <= MIN(map->peak_since_hold, vm_pageable_pages() / 2);
@@ -327,7 +327,7 @@ static bool gains_nothing(const struct vm_map *map)
 void vm_load_look(void)
 {
 	size_t waiting = 0;
-	bool paging = false, futile = false;
+	bool paging = false, futile = false, holding = vm_held_maps;
 
 	note_sleepers();
 	on_trial &= !turn_is_over();
@@ -335,7 +335,7 @@ void vm_load_look(void)
 	for_each_map(map) {
 		bool waits = map->faulting && !map->held;
 
-		futile |= on_trial && waits && gains_nothing(map);
+		futile |= (on_trial || holding) && waits && gains_nothing(map);
 		map->peak_since_hold = MAX(map->peak_since_hold, map->pmap.resident);
 		map->waiting_score = scored(map->waiting_score, waits);
 		map->busy_looks = MIN(map->busy_looks + 1, BUSY_LOOKS);
