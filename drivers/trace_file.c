@@ -7,7 +7,6 @@
 
 #define TRACE_VERSION 1
 #define BUFFER_RECORDS 512 /* enough to make the cost of a transfer vanish */
-#define NS_PER_US 1000
 
 static void *port_memory;
 static struct record *buffer;

@@ -3,9 +3,6 @@
 #define KERNEL_TIME_H
 
 #include "kernel/base/clock.h"
-
-#define NS_PER_US 1000UL
-
 enum clock_id {
 	CLOCK_REALTIME,
 	CLOCK_MONOTONIC,

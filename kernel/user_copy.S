@@ -1,14 +1,13 @@
 /* The only kernel instructions that may touch user memory. If one takes a fault that
  * cannot be served, the trap handler resumes at user_copy_failed. */
+#include "kernel/base/function.inc"
 
 	.text
-	.globl user_copy, user_copy_failed
+	.globl user_copy_failed
 
 /* bool user_copy(void *to, const void *from, size_t size)
  * Plain moves, because emulators run `rep movs` a byte at a time. */
-	.type user_copy, @function
-user_copy:
-	.cfi_startproc
+FUNCTION user_copy
 	jmp 2f
 1:	.irp at, 0, 32
 	movq \at(%rsi), %r8
@@ -46,7 +45,6 @@ user_copy:
 user_copy_failed:
 	xorl %eax, %eax
 	ret
-	.cfi_endproc
-	.size user_copy, . - user_copy
+END user_copy
 
 	.section .note.GNU-stack, "", @progbits

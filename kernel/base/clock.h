@@ -4,6 +4,7 @@
 
 #include "lib/tree.h"
 
+#define NS_PER_US 1000UL
 #define NS_PER_MS 1000000UL
 #define NS_PER_SECOND 1000000000UL
 #define CLOCK_HZ 100 /* ticks a second: the unit of time slices and of CPU time */

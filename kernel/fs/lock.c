@@ -200,7 +200,8 @@ static bool make_way(struct lock *wanted, struct lock *spare)
 			wanted->start = MIN(wanted->start, lock->start);
 			wanted->end = MAX(wanted->end, lock->end);
 		}
-		bool before = lock->start<wanted->start, after = lock->end> wanted->end;
+		bool before = lock->start < wanted->start;
+		bool after = lock->end > wanted->end;
 
 		if (before && after) {
 			copy_lock(spare, lock)->start = wanted->end;
@@ -210,7 +211,10 @@ static bool make_way(struct lock *wanted, struct lock *spare)
 			lock->end = wanted->start;
 		else
 			lock->start = wanted->end;
-		before || after ? hold(lock) : kfree(lock);
+		if (before || after)
+			hold(lock);
+		else
+			kfree(lock);
 		if (before && after)
 			return true;
 	}

@@ -160,6 +160,7 @@ static void pageout_pass(void)
 	steer_laundering(vm_reclaiming_pages - MIN(writing, vm_reclaiming_pages),
 			 vm_counters.pages_cached - cached);
 	vm_load_after_pass(pass.reused, pass.laundered);
+	vm_watermarks_update();
 	vm_check_sometimes();
 }
 
@@ -176,7 +177,6 @@ void vm_pageout_thread(void *unused)
 		if (vm_available_pages() <= vm_watermarks.low)
 			pageout_pass();
 		pass_wanted = false;
-		vm_watermarks_update();
 		vm_check_for_exhaustion();
 
 		uint64_t now = clock_now();

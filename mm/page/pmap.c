@@ -157,7 +157,7 @@ static pte_t *walk_and_build(struct pmap *pmap, vaddr_t address)
 	}
 }
 
-static pte_t protection_bits(unsigned protection)
+pte_t protection_bits(unsigned protection)
 {
 	return PTE_P | PTE_US | (protection & VM_WRITE ? PTE_RW : 0) |
 	       (protection & VM_EXECUTE ? 0 : PTE_XD);

@@ -41,12 +41,9 @@ void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
 
 void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection)
 {
-	pte_t allowed = (protection ? PTE_P : 0) | (protection & VM_WRITE ? PTE_RW : 0) |
-			(protection & VM_EXECUTE ? 0 : PTE_XD);
-
 	if (!protection)
 		change_range(pmap, start, end, remove_one, PTE_LOCKED);
-	change_range(pmap, start, end, restrict_one, allowed);
+	change_range(pmap, start, end, restrict_one, protection ? protection_bits(protection) : 0);
 }
 
 /* Tables that have not been written through since the last time are passed over whole. */

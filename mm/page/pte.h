@@ -62,6 +62,8 @@ extern paddr_t kernel_root; /* the tables of a thread with no address space */
 
 /* The first level-0 entry in use in [*address, end), moving *address to it, or NULL. */
 pte_t *pmap_next_pte(const struct pmap *pmap, vaddr_t *address, vaddr_t end);
+/* The bits of a present entry that allows a program this much. */
+pte_t protection_bits(unsigned protection);
 /* Wire or unwire the page on this mapping's behalf. */
 void pte_set_locked(pte_t *pte, bool locked);
 /* Remove a mapping, keeping what its accessed and dirty bits say. */

@@ -218,7 +218,7 @@ int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_
 	return error;
 }
 
-void vm_file_hold(struct vm_page *page)
+void vm_file_pin(struct vm_page *page)
 {
 	vm_page_pin(page);
 	vm_page_wait(page);

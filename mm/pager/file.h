@@ -48,7 +48,7 @@ int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int adv
  * do not matter: it is zeroed and not read. Only vm_file_sync() writes pinned metadata. */
 int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_page **page);
 /* Pin a pinned page once more, and wait out any write that began before it was pinned. */
-void vm_file_hold(struct vm_page *page);
+void vm_file_pin(struct vm_page *page);
 /* None of these three sleeps. Call vm_file_dirty() after a change, before the next sleep. */
 void *vm_file_data(struct vm_page *page);
 void vm_file_dirty(struct vm_page *page);

@@ -81,7 +81,7 @@ int disk_flush(struct disk *disk) { return 0; }
 bool vm_file_is_dirty(const struct vm_object *object) { return false; }
 int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end) { return 0; }
 int vm_file_sync_all(bool only_new) { return 0; }
-void vm_file_hold(struct vm_page *page) { page->pin_count++; }
+void vm_file_pin(struct vm_page *page) { page->pin_count++; }
 int vm_file_resize(struct vm_object *object, uint64_t size) { object->size = size; return 0; }
 /* clang-format on */
 

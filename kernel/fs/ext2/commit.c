@@ -28,7 +28,7 @@ void ext2_hold_back(struct vm_page *page)
 			return;
 	}
 	held[held_count++] = page;
-	vm_file_hold(page);
+	vm_file_pin(page);
 }
 
 /* False without memory. Then the caller frees it at once, which is better than never. */
