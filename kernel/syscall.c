@@ -3,6 +3,7 @@
 
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"
+#include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/trap.h"
 
@@ -49,6 +50,7 @@ void syscall_dispatch(struct trap_frame *frame)
 	uint32_t number = frame->rax;
 	long result = run_call(number, frame);
 
+	descriptors_end_call();
 	frame->rax = result;
 	if (result == -ERESTART_CALL)
 		signal_deliver(frame, number);

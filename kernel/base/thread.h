@@ -11,6 +11,7 @@
 #include "kernel/base/clock.h"
 #include "lib/list.h"
 
+struct file;
 struct process;
 struct vm_map;
 
@@ -56,6 +57,7 @@ struct thread {
 	enum sleep_mode sleep_mode;
 	int sleep_result;
 	struct timer sleep_timer;
+	struct file *files_held[2]; /* by the system call in progress: see descriptor_file() */
 	uint64_t user_ticks, kernel_ticks;
 	uint64_t fs_base;
 	_Alignas(16) uint8_t fpu_state[512];

@@ -1,4 +1,5 @@
 /* Descriptor tables, and the calls that act on descriptors and not on files. */
+#include "kernel/base/panic.h"
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
@@ -26,101 +27,119 @@
 #define FIONCLEX 0x5450
 #define FIOCLEX 0x5451
 
-struct descriptor {
-	struct file *file; /* NULL if free */
-	bool close_on_exec;
-};
+#define BLOCK_OF(descriptor) ((descriptor) / BLOCK_DESCRIPTORS)
+#define BIT_OF(descriptor) (1UL << (descriptor) % BLOCK_DESCRIPTORS)
 
-struct descriptor_block {
-	struct descriptor slots[BLOCK_DESCRIPTORS];
-};
-
-/* NULL if the table does not reach so far. */
-static struct descriptor *slot_of(const struct file_table *table, unsigned descriptor)
+struct file *file_table_get(const struct file_table *table, unsigned descriptor)
 {
-	if (descriptor >= DESCRIPTOR_MAX || !table->blocks[descriptor / BLOCK_DESCRIPTORS])
+	if (descriptor >= DESCRIPTOR_MAX || !table->blocks[BLOCK_OF(descriptor)])
 		return NULL;
-	return &table->blocks[descriptor / BLOCK_DESCRIPTORS]
-			->slots[descriptor % BLOCK_DESCRIPTORS];
+	return table->blocks[BLOCK_OF(descriptor)][descriptor % BLOCK_DESCRIPTORS];
 }
 
-/* The first descriptor from `descriptor` up that is open, or else free; or DESCRIPTOR_MAX. */
-static int next_that_is(bool open, const struct file_table *table, int descriptor)
+/* What a descriptor of the current process means, held until the system call returns. */
+static struct file *hold_for_call(int descriptor)
 {
-	while (descriptor < DESCRIPTOR_MAX) {
-		uint32_t bits = table->open[descriptor / BLOCK_DESCRIPTORS];
+	struct file *file = file_table_get(process_current()->files, descriptor);
+	struct file **held = current_thread->files_held;
 
-		bits = (open ? bits : ~bits) >> descriptor % BLOCK_DESCRIPTORS;
-		if (bits)
-			return descriptor + __builtin_ctz(bits);
-		descriptor = ROUND_UP(descriptor + 1, BLOCK_DESCRIPTORS);
-		if (!open)
-			descriptor +=
-				BLOCK_DESCRIPTORS *
-				__builtin_ctzl(~(table->full >> descriptor / BLOCK_DESCRIPTORS));
+	if (file) {
+		ASSERT(!held[1]);
+		held[held[0] != NULL] = file_hold(file);
 	}
-	return DESCRIPTOR_MAX;
-}
-
-static int next_open(const struct file_table *table, int descriptor)
-{
-	return next_that_is(true, table, descriptor);
-}
-
-struct file *file_table_get(const struct file_table *table, int descriptor)
-{
-	const struct descriptor *slot = slot_of(table, descriptor);
-
-	return slot ? slot->file : NULL;
+	return file;
 }
 
 struct file *descriptor_file(int descriptor)
 {
-	struct file *file = file_table_get(process_current()->files, descriptor);
+	struct file *file = hold_for_call(descriptor);
 
 	return file && !(file->flags & O_PATH) ? file : NULL;
 }
 
-static int close_in(struct file_table *table, int descriptor)
+void descriptors_end_call(void)
 {
-	struct file *file = file_table_get(table, descriptor);
+	struct file **held = current_thread->files_held;
 
-	if (!file)
-		return -EBADF;
-	*slot_of(table, descriptor) = (struct descriptor){NULL, false};
-	table->open[descriptor / BLOCK_DESCRIPTORS] &= ~(1U << descriptor % BLOCK_DESCRIPTORS);
-	table->full &= ~(1UL << descriptor / BLOCK_DESCRIPTORS);
-	locks_release(file->inode, table);
-	file_release(file);
-	return 0;
+	file_release(held[0]);
+	file_release(held[1]);
+	held[0] = held[1] = NULL;
 }
 
-/* Make `descriptor` mean `file`, closing what it meant before. Takes a reference of its own. */
-static int set_in(struct file_table *table, int descriptor, struct file *file, bool close_on_exec)
+/* The first descriptor from `descriptor` up whose bit is `value`, or DESCRIPTOR_MAX. */
+static int next_with(bool value, const uint64_t *bits, int descriptor)
 {
-	struct descriptor_block **block = &table->blocks[descriptor / BLOCK_DESCRIPTORS];
+	for (; descriptor < DESCRIPTOR_MAX;
+	     descriptor = ROUND_UP(descriptor + 1, BLOCK_DESCRIPTORS)) {
+		uint64_t word = value ? bits[BLOCK_OF(descriptor)] : ~bits[BLOCK_OF(descriptor)];
 
-	if (!*block)
-		*block = kmalloc(sizeof(**block));
-	if (!*block)
-		return -ENOMEM;
-	close_in(table, descriptor);
-	*slot_of(table, descriptor) = (struct descriptor){file_hold(file), close_on_exec};
-	table->open[descriptor / BLOCK_DESCRIPTORS] |= 1U << descriptor % BLOCK_DESCRIPTORS;
-	if (table->open[descriptor / BLOCK_DESCRIPTORS] == UINT32_MAX)
-		table->full |= 1UL << descriptor / BLOCK_DESCRIPTORS;
+		if (word >> descriptor % BLOCK_DESCRIPTORS)
+			return descriptor + __builtin_ctzl(word >> descriptor % BLOCK_DESCRIPTORS);
+	}
+	return DESCRIPTOR_MAX;
+}
+
+static void set_bit(uint64_t *bits, int descriptor, bool value)
+{
+	bits[BLOCK_OF(descriptor)] &= ~BIT_OF(descriptor);
+	bits[BLOCK_OF(descriptor)] |= value ? BIT_OF(descriptor) : 0;
+}
+
+/* Make the table reach `descriptor`. A sibling thread may do the same while this sleeps. */
+static int grow(struct file_table *table, int descriptor)
+{
+	struct file ***block = &table->blocks[BLOCK_OF(descriptor)];
+	struct file **fresh = *block ? NULL : kmalloc(BLOCK_DESCRIPTORS * sizeof(struct file *));
+
+	if (*block)
+		kfree(fresh);
+	else
+		*block = fresh;
+	return *block ? 0 : -ENOMEM;
+}
+
+/* Make a descriptor that the table reaches mean `file`, or with NULL nothing. Then close what it
+ * meant before, which is the only step that sleeps. */
+static int replace(struct file_table *table, int descriptor, struct file *file, bool close_on_exec)
+{
+	struct file *old = file_table_get(table, descriptor);
+
+	table->blocks[BLOCK_OF(descriptor)][descriptor % BLOCK_DESCRIPTORS] =
+		file ? file_hold(file) : NULL;
+	set_bit(table->open, descriptor, file);
+	set_bit(table->close_on_exec, descriptor, close_on_exec);
+	if (old)
+		locks_release(old->inode, table);
+	file_release(old);
 	return descriptor;
 }
 
-static int descriptor_limit(void)
+/* Close the descriptors that have a bit in `bits`. */
+static void close_all(struct file_table *table, const uint64_t *bits)
+{
+	for (int i = next_with(true, bits, 0); i < DESCRIPTOR_MAX; i = next_with(true, bits, i + 1))
+		replace(table, i, NULL, false);
+}
+
+int descriptor_limit(void)
 {
 	return (int)MIN(process_limit(RLIMIT_NOFILE), DESCRIPTOR_MAX);
 }
 
 int descriptor_lowest_free(int lowest)
 {
-	lowest = next_that_is(false, process_current()->files, lowest);
-	return lowest < descriptor_limit() ? lowest : -EMFILE;
+	struct file_table *table = process_current()->files;
+
+	for (;;) {
+		int descriptor = next_with(false, table->open, lowest);
+
+		if (descriptor >= descriptor_limit())
+			return -EMFILE;
+		if (table->blocks[BLOCK_OF(descriptor)])
+			return descriptor;
+		if (grow(table, descriptor))
+			return -ENOMEM;
+	}
 }
 
 int descriptor_install(struct file *file, int lowest, bool close_on_exec)
@@ -128,67 +147,65 @@ int descriptor_install(struct file *file, int lowest, bool close_on_exec)
 	int descriptor = descriptor_lowest_free(lowest);
 
 	if (descriptor >= 0)
-		descriptor = set_in(process_current()->files, descriptor, file, close_on_exec);
+		replace(process_current()->files, descriptor, file, close_on_exec);
 	file_release(file);
 	return descriptor;
 }
 
-static struct file_table *table_alloc(struct inode *directory, unsigned umask)
+struct file_table *file_table_create(void)
 {
 	struct file_table *table = kmalloc(sizeof(*table));
+	struct file *console;
 
-	if (table) {
-		table->directory = inode_hold(directory);
-		table->umask = umask;
+	if (!table || grow(table, 0) || file_open(AT_FDCWD, "/dev/console", O_RDWR, 0, &console)) {
+		file_table_release(table);
+		return NULL;
 	}
+	table->directory = inode_hold(fs_root);
+	table->umask = DEFAULT_UMASK;
+	for (int descriptor = 0; descriptor < STANDARD_DESCRIPTORS; descriptor++)
+		replace(table, descriptor, console, false);
+	file_release(console);
 	return table;
 }
 
-struct file_table *file_table_create(void)
-{
-	struct file_table *table = table_alloc(fs_root, DEFAULT_UMASK);
-	struct file *console = NULL;
-	int result = table ? file_open(AT_FDCWD, "/dev/console", O_RDWR, 0, &console) : -ENOMEM;
-
-	for (int descriptor = 0; result >= 0 && descriptor < STANDARD_DESCRIPTORS; descriptor++)
-		result = set_in(table, descriptor, console, false);
-	file_release(console);
-	if (result >= 0)
-		return table;
-	file_table_release(table);
-	return NULL;
-}
-
+/* The copy is of one moment: after each sleep for memory, the search for missing blocks restarts.
+ */
 struct file_table *file_table_copy(const struct file_table *table)
 {
-	struct file_table *copy = table_alloc(table->directory, table->umask);
+	struct file_table *copy = kmalloc(sizeof(*copy));
 
-	for (int i = next_open(table, 0); copy && i < DESCRIPTOR_MAX; i = next_open(table, i + 1)) {
-		const struct descriptor *slot = slot_of(table, i);
-
-		if (set_in(copy, i, slot->file, slot->close_on_exec) < 0) {
+	if (!copy)
+		return NULL;
+	for (size_t block = 0; block < DESCRIPTOR_BLOCKS;) {
+		if (!table->open[block] || copy->blocks[block]) {
+			block++;
+		} else if (!grow(copy, (int)block * BLOCK_DESCRIPTORS)) {
+			block = 0;
+		} else {
 			file_table_release(copy);
 			return NULL;
 		}
 	}
+	copy->directory = inode_hold(table->directory);
+	copy->umask = table->umask;
+	for (int i = 0; (i = next_with(true, table->open, i)) < DESCRIPTOR_MAX; i++)
+		replace(copy, i, file_table_get(table, i),
+			table->close_on_exec[BLOCK_OF(i)] & BIT_OF(i));
 	return copy;
 }
 
 void file_table_close_on_exec(struct file_table *table)
 {
-	for (int i = next_open(table, 0); i < DESCRIPTOR_MAX; i = next_open(table, i + 1)) {
-		if (slot_of(table, i)->close_on_exec)
-			close_in(table, i);
-	}
+	close_all(table, table->close_on_exec);
 }
 
 void file_table_release(struct file_table *table)
 {
 	if (!table)
 		return;
-	for (int i = next_open(table, 0); i < DESCRIPTOR_MAX; i = next_open(table, i + 1))
-		close_in(table, i);
-	for (size_t i = 0; i < ARRAY_SIZE(table->blocks); i++)
+	close_all(table, table->open);
+	for (size_t i = 0; i < DESCRIPTOR_BLOCKS; i++)
 		kfree(table->blocks[i]);
 	inode_release(table->directory);
 	kfree(table);
@@ -196,7 +213,10 @@ void file_table_release(struct file_table *table)
 
 long sys_close(int descriptor)
 {
-	return close_in(process_current()->files, descriptor);
+	if (!file_table_get(process_current()->files, descriptor))
+		return -EBADF;
+	replace(process_current()->files, descriptor, NULL, false);
+	return 0;
 }
 
 long sys_close_range(unsigned first, unsigned last, unsigned flags)
@@ -206,17 +226,17 @@ long sys_close_range(unsigned first, unsigned last, unsigned flags)
 	if (first > last || (flags & ~(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC)))
 		return -EINVAL;
 	for (unsigned i = first; i <= last && i < DESCRIPTOR_MAX; i++) {
-		if (!(flags & CLOSE_RANGE_CLOEXEC))
-			close_in(table, (int)i);
-		else if (slot_of(table, i))
-			slot_of(table, i)->close_on_exec = true;
+		if (flags & CLOSE_RANGE_CLOEXEC)
+			set_bit(table->close_on_exec, (int)i, file_table_get(table, i));
+		else
+			sys_close((int)i);
 	}
 	return 0;
 }
 
 long sys_dup(int old)
 {
-	struct file *file = file_table_get(process_current()->files, old);
+	struct file *file = hold_for_call(old);
 
 	return file ? descriptor_install(file_hold(file), 0, false) : -EBADF;
 }
@@ -224,26 +244,26 @@ long sys_dup(int old)
 long sys_dup3(int old, int new, unsigned flags)
 {
 	struct file_table *table = process_current()->files;
-	struct file *file = file_table_get(table, old);
+	struct file *file = hold_for_call(old);
 
 	if (old == new || (flags & ~O_CLOEXEC))
 		return -EINVAL;
 	if (!file || new < 0 || new >= descriptor_limit())
 		return -EBADF;
-	return set_in(table, new, file, flags & O_CLOEXEC);
+	return grow(table, new) ? -ENOMEM : replace(table, new, file, flags & O_CLOEXEC);
 }
 
 long sys_dup2(int old, int new)
 {
 	if (old == new)
-		return file_table_get(process_current()->files, old) ? new : -EBADF;
+		return hold_for_call(old) ? new : -EBADF;
 	return sys_dup3(old, new, 0);
 }
 
 long sys_fcntl(int descriptor, int command, uint64_t argument)
 {
-	struct descriptor *slot = slot_of(process_current()->files, descriptor);
-	struct file *file = slot ? slot->file : NULL;
+	struct file_table *table = process_current()->files;
+	struct file *file = hold_for_call(descriptor);
 
 	if (!file)
 		return -EBADF;
@@ -255,9 +275,10 @@ long sys_fcntl(int descriptor, int command, uint64_t argument)
 		return descriptor_install(file_hold(file), (int)argument,
 					  command == F_DUPFD_CLOEXEC);
 	case F_GETFD:
-		return slot->close_on_exec;
+		return table->close_on_exec[BLOCK_OF(descriptor)] & BIT_OF(descriptor) ? FD_CLOEXEC
+										       : 0;
 	case F_SETFD:
-		slot->close_on_exec = argument & FD_CLOEXEC;
+		set_bit(table->close_on_exec, descriptor, argument & FD_CLOEXEC);
 		return 0;
 	case F_GETFL:
 		return file->flags;
@@ -270,7 +291,8 @@ long sys_fcntl(int descriptor, int command, uint64_t argument)
 		return file->stream && file->inode->pipe ? (long)pipe_capacity(file->inode->pipe)
 							 : -EBADF;
 	default:
-		return file->flags & O_PATH ? -EBADF : locks_control(file, command, argument);
+		return file->flags & O_PATH ? -EBADF
+					    : locks_control(descriptor, file, command, argument);
 	}
 }
 

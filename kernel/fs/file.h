@@ -7,7 +7,8 @@
 #include "kernel/fs/inode.h"
 
 #define DESCRIPTOR_MAX 1024  /* in one process: the ceiling of RLIMIT_NOFILE */
-#define BLOCK_DESCRIPTORS 32 /* a table grows by this many */
+#define BLOCK_DESCRIPTORS 64 /* a table grows by this many */
+#define DESCRIPTOR_BLOCKS (DESCRIPTOR_MAX / BLOCK_DESCRIPTORS)
 
 /* What open() makes, and dup() and fork() share. */
 struct file {
@@ -60,13 +61,12 @@ int file_mapping_object(struct file *file, pgoff_t offset, size_t length,
 /* For msync(MS_SYNC), on an object of type VM_OBJECT_FILE that the caller holds. */
 int file_sync_object(struct vm_object *object, pgoff_t first, pgoff_t end);
 
-/* A process's descriptors, working directory and umask. */
+/* The descriptors, working directory and umask that a process's threads share. */
 struct file_table {
 	struct inode *directory;
 	unsigned umask;
-	struct descriptor_block *blocks[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS];
-	uint32_t open[DESCRIPTOR_MAX / BLOCK_DESCRIPTORS]; /* a bit for each */
-	uint64_t full; /* a bit for each block that has no descriptor free */
+	struct file **blocks[DESCRIPTOR_BLOCKS];
+	uint64_t open[DESCRIPTOR_BLOCKS], close_on_exec[DESCRIPTOR_BLOCKS]; /* a bit for each */
 };
 
 /* A table in "/" with descriptors 0 to 2 on the console, or NULL. */
@@ -76,23 +76,27 @@ struct file_table *file_table_copy(const struct file_table *table);
 void file_table_close_on_exec(struct file_table *table);
 /* NULL is harmless. Unhook the table from its process first: closing sleeps. */
 void file_table_release(struct file_table *table);
-/* The file behind a descriptor, or NULL. Takes no reference: only the table's own process
- * closes descriptors, so for that process the file stays. Never sleeps. */
-struct file *file_table_get(const struct file_table *table, int descriptor);
+/* The file behind a descriptor, or NULL. Never sleeps. Like the working directory, it is good only
+ * until the next sleep, when a sibling thread may change the table. */
+struct file *file_table_get(const struct file_table *table, unsigned descriptor);
 
-/* The same in the current process's table; NULL also for an O_PATH descriptor. */
+/* The same in the current process's table, and NULL also for an O_PATH descriptor. But this file
+ * is held until the system call returns, whoever closes the descriptor. A call may ask twice. */
 struct file *descriptor_file(int descriptor);
+/* For the dispatcher: release what the call held. */
+void descriptors_end_call(void);
 /* Give `file` the lowest free descriptor from `lowest` up, and return that. Takes over the
  * caller's reference, even when it fails. */
 int descriptor_install(struct file *file, int lowest, bool close_on_exec);
-
-/* The descriptor that it would choose, or -EMFILE. */
+/* The descriptor that it would choose now, or -EMFILE or -ENOMEM. */
 int descriptor_lowest_free(int lowest);
+/* The current process's descriptors are below this. */
+int descriptor_limit(void);
 
 /* Drop the locks on `inode` of a file that is closing, or of a table that closes a descriptor. */
 void locks_release(struct inode *inode, const void *owner);
 /* fcntl()'s locking commands; -EINVAL for any other. */
-int locks_control(struct file *file, int command, vaddr_t argument);
+int locks_control(int descriptor, struct file *file, int command, vaddr_t argument);
 
 /* The poll() operation of this pipe, or with NULL of the terminal, may now answer differently.
  * Never sleeps. */

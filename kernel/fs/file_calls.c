@@ -22,12 +22,9 @@ long sys_openat(int directory, vaddr_t path, unsigned flags, unsigned mode)
 {
 	struct file *file;
 	char *text;
+	int error = descriptor_lowest_free(0); /* before anything is created or truncated */
 
-	if (descriptor_lowest_free(0) < 0) /* before anything is created or truncated */
-		return -EMFILE;
-	int error = path_read_user(path, &text);
-
-	if (error)
+	if (error < 0 || (error = path_read_user(path, &text)))
 		return error;
 	error = file_open(directory, text, flags, mode, &file);
 	kfree(text);

@@ -148,14 +148,16 @@ static bool would_deadlock(const struct lock *wanted)
 }
 
 /* Those who want to write the same bytes wait each for the one before, so that a release wakes
- * one of them and not all. Not so an owner of other locks here: they may bar the one before. */
+ * one of them and not all. Not so an owner of other locks here, or of other requests: they may
+ * bar the one before. */
 static struct lock *whom_to_wait_for(const struct lock *wanted)
 {
 	struct lock *before = TREE_OWNER(tree_prev(&wanted->by_start.node), struct lock, by_start);
 
 	if (before && before->inode == wanted->inode && before->start == wanted->start &&
 	    before->end == wanted->end && before->type == F_WRLCK && wanted->type == F_WRLCK &&
-	    before->owner != wanted->owner && !own_lock(wanted->inode, wanted->owner, 0))
+	    before->owner != wanted->owner && !own_lock(wanted->inode, wanted->owner, 0) &&
+	    tree_seek(&requests_by_owner, wanted->owner, 0) == &wanted->by_owner)
 		return before;
 	return find_conflict(wanted);
 }
@@ -279,7 +281,7 @@ static int report_conflict(const struct lock *wanted, struct flock *flock, vaddr
 	return user_write(to, flock, sizeof(*flock));
 }
 
-int locks_control(struct file *file, int command, vaddr_t argument)
+int locks_control(int descriptor, struct file *file, int command, vaddr_t argument)
 {
 	struct lock wanted = {.inode = file->inode,
 			      .owner = (uintptr_t)process_current()->files,
@@ -306,7 +308,12 @@ int locks_control(struct file *file, int command, vaddr_t argument)
 	if ((wanted.type == F_RDLCK && !file->readable) ||
 	    (wanted.type == F_WRLCK && !file->writable))
 		return -EBADF;
-	return set_lock(&wanted, command == F_SETLKW);
+	error = set_lock(&wanted, command == F_SETLKW);
+	if (wanted.pid < 0 || file_table_get(process_current()->files, descriptor) == file)
+		return error;
+	/* A sibling thread has closed the descriptor, so no later close would drop the lock. */
+	release_from(file->inode, wanted.owner, 0);
+	return -EBADF;
 }
 
 long sys_flock(int descriptor, int operation)

@@ -69,15 +69,19 @@ static void watch(struct poller *poller, const struct pipe *pipe)
 
 static unsigned events_of(struct poller *poller, int descriptor)
 {
-	struct file *file = descriptor_file(descriptor);
+	struct file *file = file_table_get(process_current()->files, descriptor);
 
-	if (!file)
+	if (!file || (file->flags & O_PATH))
 		return POLLNVAL;
 	if (!file->operations->poll)
 		return POLL_READABLE | POLL_WRITABLE;
+	file_hold(file);
 	if (poller->watching)
 		watch(poller, file->inode->pipe);
-	return file->operations->poll(file);
+	unsigned events = file->operations->poll(file);
+
+	file_release(file);
+	return events;
 }
 
 /* Call `look` until it gives something other than 0, or the deadline has passed. */
@@ -130,7 +134,7 @@ static long poll_until(vaddr_t array, size_t count, uint64_t deadline)
 {
 	struct poll_request request = {array, count};
 
-	if (count > MIN(process_limit(RLIMIT_NOFILE), DESCRIPTOR_MAX))
+	if (count > (size_t)descriptor_limit())
 		return -EINVAL;
 	return wait_for_events(look_at_array, &request, deadline);
 }
