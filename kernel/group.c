@@ -71,11 +71,6 @@ void group_join(struct process *process, struct process_group *group, int sessio
 	}
 }
 
-long sys_getpgrp(void)
-{
-	return process_current()->group->id;
-}
-
 long sys_getpgid(int pid)
 {
 	const struct process *process = process_find_or_current(pid);

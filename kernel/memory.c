@@ -319,11 +319,6 @@ long sys_mlock2(vaddr_t start, size_t length, unsigned flags)
 					 lock_flags(flags & MLOCK_ONFAULT));
 }
 
-long sys_mlock(vaddr_t start, size_t length)
-{
-	return sys_mlock2(start, length, 0);
-}
-
 long sys_munlock(vaddr_t start, size_t length)
 {
 	vaddr_t end;

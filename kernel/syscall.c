@@ -10,13 +10,19 @@
 #define CALL_NUMBER_END 1024 /* well past Linux's last */
 
 /* Arguments come in these registers. The prototypes convert each to its type. */
+#define ARG1 frame->rdi
+#define ARG2 frame->rsi
+#define ARG3 frame->rdx
+#define ARG4 frame->r10
+#define ARG5 frame->r8
+#define ARG6 frame->r9
 #define ARGUMENTS_0
-#define ARGUMENTS_1 frame->rdi
-#define ARGUMENTS_2 ARGUMENTS_1, frame->rsi
-#define ARGUMENTS_3 ARGUMENTS_2, frame->rdx
-#define ARGUMENTS_4 ARGUMENTS_3, frame->r10
-#define ARGUMENTS_5 ARGUMENTS_4, frame->r8
-#define ARGUMENTS_6 ARGUMENTS_5, frame->r9
+#define ARGUMENTS_1 ARG1
+#define ARGUMENTS_2 ARG1, ARG2
+#define ARGUMENTS_3 ARG1, ARG2, ARG3
+#define ARGUMENTS_4 ARG1, ARG2, ARG3, ARG4
+#define ARGUMENTS_5 ARG1, ARG2, ARG3, ARG4, ARG5
+#define ARGUMENTS_6 ARG1, ARG2, ARG3, ARG4, ARG5, ARG6
 
 static long missing_call(uint32_t number)
 {
@@ -34,12 +40,12 @@ static long missing_call(uint32_t number)
 static long run_call(uint32_t number, const struct trap_frame *frame)
 {
 	switch (number) {
-#define SYSCALL(number, name, count, ...) \
-	case number:                      \
-		return sys_##name(ARGUMENTS_##count);
+#define SYSCALL_AS(number, name, call) \
+	case number:                   \
+		return call;
+#define SYSCALL(number, name, count, ...) SYSCALL_AS(number, name, sys_##name(ARGUMENTS_##count))
 #include "kernel/fs/syscalls.def"
 #include "kernel/syscalls.def"
-#undef SYSCALL
 	default:
 		return missing_call(number);
 	}

@@ -5,7 +5,9 @@
  * gives Linux's number, the name, and the parameters with their count. The line becomes the
  * prototype of sys_read() and its case in the dispatcher. A call returns its result or a negated
  * errno. If a signal ends its sleep it returns -EINTR, or -ERESTART_CALL if it can simply
- * be run again: after a stop, or a handler with SA_RESTART. */
+ * be run again: after a stop, or a handler with SA_RESTART.
+ *
+ * A call that is only an older form of another has no function: SYSCALL_AS says what it means. */
 #ifndef KERNEL_SYSCALL_H
 #define KERNEL_SYSCALL_H
 
@@ -13,8 +15,10 @@
 #include "lib/types.h"
 
 #define SYSCALL(number, name, count, ...) long sys_##name(__VA_ARGS__);
+#define SYSCALL_AS(number, name, call)
 #include "kernel/fs/syscalls.def"
 #include "kernel/syscalls.def"
 #undef SYSCALL
+#undef SYSCALL_AS
 
 #endif

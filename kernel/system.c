@@ -171,21 +171,6 @@ long sys_getuid(void)
 	return 0;
 }
 
-long sys_geteuid(void)
-{
-	return 0;
-}
-
-long sys_getgid(void)
-{
-	return 0;
-}
-
-long sys_getegid(void)
-{
-	return 0;
-}
-
 long sys_getgroups(int size, vaddr_t groups_at)
 {
 	return size < 0 ? -EINVAL : 0;
@@ -200,11 +185,6 @@ long sys_getresuid(vaddr_t real_at, vaddr_t effective_at, vaddr_t saved_at)
 	return failed ? -EFAULT : 0;
 }
 
-long sys_getresgid(vaddr_t real_at, vaddr_t effective_at, vaddr_t saved_at)
-{
-	return sys_getresuid(real_at, effective_at, saved_at);
-}
-
 static bool stays_root(int id)
 {
 	return id == 0 || id == ID_UNCHANGED;
@@ -215,19 +195,9 @@ long sys_setresuid(int real, int effective, int saved)
 	return stays_root(real) && stays_root(effective) && stays_root(saved) ? 0 : -EPERM;
 }
 
-long sys_setresgid(int real, int effective, int saved)
-{
-	return sys_setresuid(real, effective, saved);
-}
-
 long sys_setuid(int id)
 {
 	return id == 0 ? 0 : -EPERM;
-}
-
-long sys_setgid(int id)
-{
-	return sys_setuid(id);
 }
 
 /* Nothing here asks for a capability, so nobody holds one and none can be gained. */

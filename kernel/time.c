@@ -165,8 +165,3 @@ long sys_clock_nanosleep(int clock, int flags, vaddr_t time_at, vaddr_t left_at)
 		return -EFAULT;
 	return error;
 }
-
-long sys_nanosleep(vaddr_t time_at, vaddr_t left_at)
-{
-	return sys_clock_nanosleep(CLOCK_MONOTONIC, 0, time_at, left_at);
-}

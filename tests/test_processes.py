@@ -12,7 +12,7 @@ CRASH = BUILD / "guest/hostile/crash"
 TERMINFO = Path("/lib/terminfo/d/dumb")  # which procps's top needs even in batch mode
 MANUAL = (PROJECT / "docs/system-calls.md").read_text()
 CALLS = [(name, int(number)) for table in ("kernel/syscalls.def", "kernel/fs/syscalls.def")
-         for number, name in re.findall(r"^SYSCALL\((\d+), (\w+),",
+         for number, name in re.findall(r"^SYSCALL(?:_AS)?\((\d+), (\w+),",
                                         (PROJECT / table).read_text(), re.M)]
 
 

@@ -31,16 +31,6 @@ long sys_openat(int directory, vaddr_t path, unsigned flags, unsigned mode)
 	return error ? error : descriptor_install(file, 0, flags & O_CLOEXEC);
 }
 
-long sys_open(vaddr_t path, unsigned flags, unsigned mode)
-{
-	return sys_openat(AT_FDCWD, path, flags, mode);
-}
-
-long sys_creat(vaddr_t path, unsigned mode)
-{
-	return sys_openat(AT_FDCWD, path, O_WRONLY | O_CREAT | O_TRUNC, mode);
-}
-
 /* With one cache for files and memory, a file without a name is as good as memory. */
 long sys_memfd_create(vaddr_t name_at, unsigned flags)
 {
@@ -277,11 +267,6 @@ long sys_fsync(int descriptor)
 		return -EBADF;
 	return file->operations->sync ? file->operations->sync(file->inode, 0, VM_FILE_END)
 				      : -EINVAL;
-}
-
-long sys_fdatasync(int descriptor)
-{
-	return sys_fsync(descriptor);
 }
 
 long sys_sync(void)

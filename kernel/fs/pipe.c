@@ -296,8 +296,3 @@ long sys_pipe2(vaddr_t ends_at, unsigned flags)
 	}
 	return error;
 }
-
-long sys_pipe(vaddr_t ends_at)
-{
-	return sys_pipe2(ends_at, 0);
-}

@@ -68,16 +68,6 @@ long sys_newfstatat(int directory, vaddr_t path, vaddr_t buffer, unsigned flags)
 	return report_path(directory, path, flags, put_stat, buffer);
 }
 
-long sys_stat(vaddr_t path, vaddr_t buffer)
-{
-	return report_path(AT_FDCWD, path, 0, put_stat, buffer);
-}
-
-long sys_lstat(vaddr_t path, vaddr_t buffer)
-{
-	return report_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, put_stat, buffer);
-}
-
 long sys_fstat(int descriptor, vaddr_t buffer)
 {
 	return report_descriptor(descriptor, put_stat, buffer);
@@ -110,16 +100,6 @@ long sys_lgetxattr(vaddr_t path)
 	return report_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, no_extended_attributes, 0);
 }
 
-long sys_listxattr(vaddr_t path)
-{
-	return sys_getxattr(path);
-}
-
-long sys_llistxattr(vaddr_t path)
-{
-	return sys_lgetxattr(path);
-}
-
 long sys_faccessat2(int directory, vaddr_t path, unsigned mode, unsigned flags)
 {
 	struct inode *inode;
@@ -134,16 +114,6 @@ long sys_faccessat2(int directory, vaddr_t path, unsigned mode, unsigned flags)
 		error = -EACCES;
 	inode_release(inode);
 	return error;
-}
-
-long sys_faccessat(int directory, vaddr_t path, unsigned mode)
-{
-	return sys_faccessat2(directory, path, mode, 0);
-}
-
-long sys_access(vaddr_t path, unsigned mode)
-{
-	return sys_faccessat2(AT_FDCWD, path, mode, 0);
 }
 
 /* Some of a file's attributes, and new values for them. */
@@ -188,11 +158,6 @@ long sys_fchmodat(int directory, vaddr_t path, unsigned mode)
 	return change_path(directory, path, 0, new_mode(mode));
 }
 
-long sys_chmod(vaddr_t path, unsigned mode)
-{
-	return change_path(AT_FDCWD, path, 0, new_mode(mode));
-}
-
 long sys_fchmod(int descriptor, unsigned mode)
 {
 	return change_descriptor(descriptor, new_mode(mode));
@@ -208,16 +173,6 @@ static struct change new_owner(unsigned uid, unsigned gid)
 long sys_fchownat(int directory, vaddr_t path, unsigned uid, unsigned gid, unsigned flags)
 {
 	return change_path(directory, path, flags, new_owner(uid, gid));
-}
-
-long sys_chown(vaddr_t path, unsigned uid, unsigned gid)
-{
-	return change_path(AT_FDCWD, path, 0, new_owner(uid, gid));
-}
-
-long sys_lchown(vaddr_t path, unsigned uid, unsigned gid)
-{
-	return change_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, new_owner(uid, gid));
 }
 
 long sys_fchown(int descriptor, unsigned uid, unsigned gid)
