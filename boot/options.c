@@ -73,7 +73,7 @@ static const struct policy *find_policy(const char *name)
 static _Noreturn void refuse_option(const char *name)
 {
 	kprintf("boot stopped: unknown option '%s'. The options are:\n", name);
-	kprintf("  init=PROGRAM, with its arguments after --\n  policy=");
+	kprintf("  init=PROGRAM, with its arguments after --\n  env.NAME=VALUE\n  policy=");
 	for (size_t i = 0; policies[i]; i++)
 		kprintf("%s%s", policies[i]->name, policies[i + 1] ? "|" : "\n");
 	for (const struct tunable *t = tunable_table; t < tunable_table + tunable_count; t++)
@@ -81,11 +81,28 @@ static _Noreturn void refuse_option(const char *name)
 	power_off();
 }
 
+/* Put NAME=VALUE in init's environment, in place of any other value. */
+static void set_variable(const char *assignment, struct boot_options *options)
+{
+	size_t name_length = strchr(assignment, '=') - assignment, i = 0;
+
+	while (options->environment[i] &&
+	       strncmp(options->environment[i], assignment, name_length + 1) != 0)
+		i++;
+	if (i == BOOT_MAX_VARIABLES)
+		boot_stop("init's environment may have at most %d variables", BOOT_MAX_VARIABLES);
+	options->environment[i] = assignment;
+}
+
 static void apply_option(char *name, struct boot_options *options)
 {
 	char *equals = strchr(name, '=');
 	char *value = equals ? equals + 1 : "";
 
+	if (equals && !strncmp(name, "env.", strlen("env."))) {
+		set_variable(name + strlen("env."), options);
+		return;
+	}
 	if (equals)
 		*equals = '\0';
 	const struct tunable *tunable = tunable_find(name);
@@ -111,6 +128,9 @@ void boot_options_parse(char *line, bool names_kernel, struct boot_options *opti
 
 	options->policy = policies[0];
 	options->argv[0] = "/sbin/init";
+	set_variable("PATH=/bin:/usr/bin:/sbin:/usr/sbin", options);
+	set_variable("HOME=/root", options);
+	set_variable("TERM=linux", options);
 	if (names_kernel)
 		line = skip_file_name(line);
 	while ((word = next_word(&line)) && strcmp(word, "--") != 0)

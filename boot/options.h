@@ -8,10 +8,12 @@
 #include "lib/types.h"
 
 #define BOOT_MAX_ARGUMENTS 512
+#define BOOT_MAX_VARIABLES 64
 
 struct boot_options {
 	const struct policy *policy;
 	char *argv[1 + BOOT_MAX_ARGUMENTS + 1]; /* init, its arguments, NULL */
+	const char *environment[BOOT_MAX_VARIABLES + 1];
 };
 
 /* Set the tunables and fill in `options`, which will point into `line`. A mistake stops the

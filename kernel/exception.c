@@ -41,7 +41,9 @@ static const struct cause exceptions[] = {
 	[VECTOR_DE] = {SIGFPE, FPE_INTDIV, "integer division by zero, or its overflow"},
 	[VECTOR_DB] = {SIGTRAP, TRAP_TRACE, "single step"},
 	[VECTOR_BP] = {SIGTRAP, SI_KERNEL, "breakpoint"},
-	[VECTOR_UD] = {SIGILL, ILL_ILLOPN, "an instruction that this CPU does not have"},
+	[VECTOR_UD] = {SIGILL, ILL_ILLOPN,
+		       "an instruction that this CPU does not have; unless it is a trap set on "
+		       "purpose, recompile with -march=x86-64 in place of -march=native"},
 	[VECTOR_SS] = {SIGBUS, SI_KERNEL, "the stack pointer is not a valid address"},
 	[VECTOR_MF] = {SIGFPE, 0, "x87 floating-point exception"},
 	[VECTOR_AC] = {SIGBUS, BUS_ADRALN, "misaligned access"},

@@ -1,4 +1,5 @@
 /* The first process, and the machine's end when it exits. */
+#include "boot/options.h"
 #include "drivers/console.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
@@ -18,9 +19,6 @@
 #define EXIT_CANNOT_RUN 126
 #define EXIT_NOT_FOUND 127
 #define EXIT_SIGNAL_BASE 128
-
-static const char *const environment[] = {"PATH=/bin:/usr/bin:/sbin:/usr/sbin", "HOME=/root",
-					  "TERM=linux", NULL};
 
 static struct wait_queue orphan_ended = WAIT_QUEUE_INITIALIZER(orphan_ended);
 static int init_status;
@@ -46,16 +44,17 @@ static const char *describe_exec_error(int error)
 	}
 }
 
-static void init_start(void *argv)
+static void init_start(void *argument)
 {
+	const struct boot_options *options = argument;
 	struct process *self = process_current();
-	const char *path = *(char **)argv;
+	const char *path = options->argv[0];
 	int error = -ENOMEM;
 
 	self->files = file_table_create();
 	if (self->files)
-		error = exec_program(path, (struct string_list){(vaddr_t)argv, true},
-				     (struct string_list){(vaddr_t)environment, true});
+		error = exec_program(path, (struct string_list){(vaddr_t)options->argv, true},
+				     (struct string_list){(vaddr_t)options->environment, true});
 	if (!error)
 		trap_return_to_user();
 	kprintf("cannot run init=%s: %s (errno %d)\n", path, describe_exec_error(error), -error);
@@ -70,13 +69,13 @@ void init_collect(struct process *process)
 }
 
 /* Init's exit status. */
-static int run_init(char *const argv[])
+static int run_init(struct boot_options *options)
 {
 	struct process_group *group = kmalloc(sizeof(*group));
 	struct process *init = group ? process_create() : NULL;
 
-	if (!init || !process_add_thread(init, init_start, (void *)argv)) {
-		kprintf("cannot run init=%s: not enough memory\n", argv[0]);
+	if (!init || !process_add_thread(init, init_start, options)) {
+		kprintf("cannot run init=%s: not enough memory\n", options->argv[0]);
 		kfree(init);
 		kfree(group);
 		process_count = 0;
@@ -101,12 +100,12 @@ static void end_all_processes(void)
 		thread_sleep(&orphan_ended, "shutdown", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
 }
 
-void process_run_init(char *const argv[])
+void process_run_init(struct boot_options *options)
 {
 	int status;
 
 	load_average_start();
-	status = run_init(argv);
+	status = run_init(options);
 	end_all_processes();
 	shm_shutdown();
 	fs_shutdown();

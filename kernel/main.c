@@ -86,7 +86,7 @@ static void first_thread(void *unused)
 	start_thread("kpageout", vm_pageout_thread, true);
 	start_thread("update", vm_update_thread, false);
 	start_file_system();
-	process_run_init(options.argv);
+	process_run_init(&options);
 }
 
 /* Called by boot/entry.S. */

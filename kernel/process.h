@@ -5,6 +5,7 @@
 #ifndef KERNEL_PROCESS_H
 #define KERNEL_PROCESS_H
 
+#include "boot/options.h"
 #include "kernel/base/thread.h"
 #include "kernel/signal.h"
 
@@ -189,7 +190,7 @@ void process_refile(struct process *process);
 void process_report(struct process *process, int status);
 
 /* Mount the root, run argv[0] as process 1, and power off when it ends. */
-_Noreturn void process_run_init(char *const argv[]);
+_Noreturn void process_run_init(struct boot_options *options);
 /* A process without a parent has exited, and is about to be freed. */
 void init_collect(struct process *process);
 

@@ -1,6 +1,7 @@
 /* The system-call dispatcher. */
 #include "kernel/syscall.h"
 
+#include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"
 #include "kernel/fs/file.h"
@@ -8,6 +9,7 @@
 #include "kernel/trap.h"
 
 #define CALL_NUMBER_END 1024 /* well past Linux's last */
+#define DEBUG_CONSOLE 0xe9   /* an I/O port of QEMU's */
 
 /* Arguments come in these registers. The prototypes convert each to its type. */
 #define ARG1 frame->rdi
@@ -24,11 +26,24 @@
 #define ARGUMENTS_5 ARG1, ARG2, ARG3, ARG4, ARG5
 #define ARGUMENTS_6 ARG1, ARG2, ARG3, ARG4, ARG5, ARG6
 
+void report_miss(char kind, const char *name)
+{
+	if (!tunables.report_misses)
+		return;
+	port_write8(DEBUG_CONSOLE, kind);
+	do
+		port_write8(DEBUG_CONSOLE, *name);
+	while (*name++);
+}
+
 static long missing_call(uint32_t number)
 {
 	static bool logged[CALL_NUMBER_END + 1];
 	bool *seen = &logged[MIN(number, CALL_NUMBER_END)];
+	char digits[sizeof("4294967295")];
 
+	snprintf(digits, sizeof(digits), "%u", number);
+	report_miss('c', digits);
 	if (tunables.log_missing_calls && !*seen) {
 		*seen = true;
 		kprintf("%s (pid %d): missing system call %u\n", process_current()->name,

@@ -21,4 +21,7 @@
 #undef SYSCALL
 #undef SYSCALL_AS
 
+/* Tell the launcher that a program asked in vain for a call ('c') or a file ('f'). */
+void report_miss(char kind, const char *name);
+
 #endif

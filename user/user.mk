@@ -3,7 +3,8 @@
 
 USER_CC ?= $(if $(CROSS_COMPILE),x86_64-linux-musl-gcc,musl-gcc)
 USER_AR ?= $(CROSS_COMPILE)ar
-USER_CFLAGS := -std=c11 -D_GNU_SOURCE -O2 -g -I. -Wall -Wextra -Wshadow \
+# Some distributions' compilers default to a newer -march than QEMU's plain CPU has.
+USER_CFLAGS := -std=c11 -D_GNU_SOURCE -O2 -march=x86-64 -g -I. -Wall -Wextra -Wshadow \
 	-fno-pie -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE \
 	$(if $(filter 1,$(WERROR)),-Werror)
 USER_LDFLAGS := -static -no-pie

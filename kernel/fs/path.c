@@ -3,6 +3,7 @@
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
+#include "kernel/syscall.h"
 #include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
@@ -198,6 +199,8 @@ int path_walk(int start, const char *text, unsigned flags, struct path *path)
 	int error = walk_names(&walk, flags, path);
 
 	kfree(walk.spliced);
+	if (error == -ENOENT)
+		report_miss('f', text);
 	if (error)
 		path_release(path);
 	return error;
