@@ -3,6 +3,7 @@
 #include "kernel/base/clock.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
+#include "kernel/base/tunable.h"
 
 #define PIT_HZ 1193182
 #define PIT_COUNTER0 0x40
@@ -96,6 +97,8 @@ static uint64_t pit_measure_cpu_hz(void)
 /* Raise IRQ_TIMER once, in `ns` or in 55 ms, whichever is sooner. Replaces any earlier order. */
 static void pit_interrupt_after(uint64_t ns)
 {
+	if (tunables.timer_us)
+		ns = MIN(ns, tunables.timer_us * NS_PER_US);
 	pit_load(CLAMP(ns * PIT_HZ / NS_PER_SECOND, 1, UINT16_MAX));
 }
 

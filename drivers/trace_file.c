@@ -8,10 +8,13 @@
 #define TRACE_VERSION 1
 #define BUFFER_RECORDS 512 /* enough to make the cost of a transfer vanish */
 
+uint64_t trace_file_events;
+
 static void *port_memory;
 static struct record *buffer;
 static size_t buffered;
 static uint64_t started;
+static volatile uint8_t event_marks[64];
 
 void trace_file_init(void *(*alloc)(size_t bytes))
 {
@@ -56,12 +59,56 @@ struct record *record_add(enum record_type type, unsigned detail)
 	return &buffer[buffered++];
 }
 
-void record_line(const char *kind, const char *value)
+void record_program(uint64_t pid)
 {
-	char line[80];
-	size_t length = snprintf(line, sizeof(line), "%s %s\n", kind, value);
+	static struct record last;
 
-	for (size_t at = 0; at < length; at += sizeof(buffer->text))
-		memcpy(record_add(RECORD_TEXT, 0)->text, line + at,
-		       MIN(length - at, sizeof(buffer->text)));
+	if (last.program.pid == pid &&
+	    !memcmp(last.program.name, current_thread->name, THREAD_NAME_SIZE))
+		return;
+	last.program.pid = pid;
+	memcpy(last.program.name, current_thread->name, THREAD_NAME_SIZE);
+	record_add(RECORD_PROGRAM, 0)->program = last.program;
+}
+
+void record_cluster(const struct disk_request *request)
+{
+	struct record *record = record_add(RECORD_CLUSTER, request->operation == DISK_WRITE);
+
+	record->cluster.disk = request->disk->name[2] - 'a';
+	record->cluster.sector = request->sector;
+	for (size_t i = 0; i < request->segment_count; i++)
+		record->cluster.sectors += request->segments[i].length / SECTOR_SIZE;
+	trace_file_count_event();
+}
+
+/* Only a zero ends the line, since a file's name may hold a newline. */
+static void add_character(char character, void *context)
+{
+	size_t *length = context;
+
+	if (*length % sizeof(buffer->text) == 0)
+		record_add(RECORD_TEXT, 0);
+	buffer[buffered - 1].text[(*length)++ % sizeof(buffer->text)] =
+		character == '\n' ? '?' : character ?: '\n';
+}
+
+void record_line(const char *format, ...)
+{
+	size_t length = 0;
+	va_list arguments;
+
+	va_start(arguments, format);
+	format_to(add_character, &length, format, arguments);
+	va_end(arguments);
+	add_character(0, &length);
+}
+
+/* Mark k changes when bit k of the count turns on. By watching one after another, gdb reaches any
+ * event of a replay in a few stops, and without the write to memory that would spoil the replay. */
+void trace_file_count_event(void)
+{
+	trace_file_events++;
+	__asm__ volatile("" ::: "memory");
+	event_marks[__builtin_ctzl(trace_file_events)]++;
 }

@@ -3,7 +3,9 @@
 #ifndef DRIVERS_TRACE_FILE_H
 #define DRIVERS_TRACE_FILE_H
 
+#include "drivers/disk.h"
 #include "kernel/base/thread.h"
+#include "lib/printf.h"
 
 /* Recorded traces must stay readable: add types and flags, and never renumber them. */
 enum record_type {
@@ -19,11 +21,16 @@ enum record_type {
 	RECORD_SAMPLE,
 	RECORD_TEXT,
 	RECORD_END,
+	RECORD_WEIGHT,
+	RECORD_PROCESS,
+	RECORD_RANGE,
 };
 
 enum record_flag {
 	RECORD_DIRTY = 1 << 0,
 	RECORD_FILE = 1 << 1,
+	RECORD_SHARED = 1 << 2, /* these two, of a range */
+	RECORD_STACK = 1 << 3,
 };
 
 struct record {
@@ -32,8 +39,21 @@ struct record {
 	union {
 		struct {
 			uint32_t frame, object;
-			uint64_t offset, pid_and_address;
+			uint64_t offset;
+			union {
+				uint64_t pid_and_address; /* in a fault */
+				struct {
+					uint32_t slot, why;
+				};
+			};
 		} page;
+		struct {
+			uint64_t pid_and_start, end;
+			uint64_t shows; /* an offset and an object, or else where the heap starts */
+		} range;
+		struct record_process {
+			uint32_t pid, why;
+		} process;
 		struct {
 			uint32_t sectors, disk;
 			uint64_t sector;
@@ -59,7 +79,15 @@ void trace_file_flush(void);
 
 /* A blank record, stamped with the time. It is good until the next call. */
 struct record *record_add(enum record_type type, unsigned detail);
+/* Name the running process, unless it is the one named last. That covers fork and exec. */
+void record_program(uint64_t pid);
+/* The event of a disk command. */
+void record_cluster(const struct disk_request *request);
 /* Add a line "kind value" to the trace's description of itself. */
-void record_line(const char *kind, const char *value);
+void record_line(const char *format, ...) PRINTF_LIKE(1);
+
+/* Events are numbered from 1. Call when the last record, which is one, is complete. */
+void trace_file_count_event(void);
+extern uint64_t trace_file_events;
 
 #endif

@@ -177,7 +177,7 @@ static void commit(struct exec *exec)
 	exec->program->code_start = exec->loaded.code_start;
 	exec->program->code_end = exec->loaded.code_end;
 	exec->program->stack_start = exec->rsp;
-	exec->program->heap_start = self->brk = exec->loaded.end;
+	exec->program->heap_start = exec->map->heap_start = self->brk = exec->loaded.end;
 	self->has_execed = true;
 	process_set_name(self, last_slash ? last_slash + 1 : exec->path);
 	signal_reset_handlers();

@@ -8,6 +8,7 @@
 #ifndef MM_POLICY_H
 #define MM_POLICY_H
 
+#include "kernel/base/reason.h"
 #include "lib/list.h"
 
 /* The policy's part of a page's record. All zero when the page is created. */
@@ -17,6 +18,7 @@ struct policy_page {
 	uint8_t weight; /* 0 to POLICY_WEIGHT_MAX: how much the page is worth keeping */
 	uint8_t state;
 	uint8_t list; /* which of policy_lists[] an active page is on */
+	uint8_t why;  /* enum vm_why: a policy may set it, to say why it chose this victim */
 };
 
 #define POLICY_WEIGHT_MAX 64
@@ -76,6 +78,8 @@ struct policy {
 	void (*tick)(void);
 	/* Optional: just before each tick, even if background aging is off. Let averages fade. */
 	void (*decay)(void);
+	/* Optional: why a victim is chosen, unless its own `why` says otherwise. */
+	enum vm_why why;
 };
 
 /* Every policy, the default first, then NULL. */

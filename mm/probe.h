@@ -4,9 +4,9 @@
 #ifndef MM_PROBE_H
 #define MM_PROBE_H
 
-#include "lib/types.h"
+#include "drivers/trace_file.h"
+#include "kernel/base/reason.h"
 
-struct disk_request;
 struct vm_map;
 struct vm_page;
 
@@ -19,6 +19,12 @@ enum vm_trace_fault {
 	VM_TRACE_PREFAULT, /* mapped with no fault of its own */
 };
 
+enum vm_trace_process {
+	VM_TRACE_HOLD,
+	VM_TRACE_RELEASE,
+	VM_TRACE_KILL
+};
+
 extern bool vm_tracing;
 
 #define VM_TRACE(event, ...) (vm_tracing ? vm_trace_##event(__VA_ARGS__) : (void)0)
@@ -26,14 +32,18 @@ extern bool vm_tracing;
 /* `page` has been mapped at `address`. */
 void vm_trace_fault(struct vm_map *map, vaddr_t address, struct vm_page *page,
 		    enum vm_trace_fault kind);
+void vm_trace_page(enum record_type type, struct vm_page *page);
 /* A scan found an accessed bit set, or read() or write() used the page. */
-void vm_trace_reference(struct vm_page *page);
+#define vm_trace_reference(page) vm_trace_page(RECORD_REFERENCE, page)
 /* The page has moved to page->queue. */
-void vm_trace_queue(struct vm_page *page);
+#define vm_trace_queue(page) vm_trace_page(RECORD_QUEUE, page)
+/* The page is about to lose its frame. */
+#define vm_trace_evict(page) vm_trace_page(RECORD_EVICT, page)
+/* The policy is looking at the page, so its weight may be about to change. */
+#define vm_trace_look(page) vm_trace_page(RECORD_WEIGHT, page)
 /* A cluster is about to be submitted; its segments name the frames. */
 void vm_trace_io(const struct disk_request *request);
-/* The page is about to lose its frame. */
-void vm_trace_evict(struct vm_page *page);
+void vm_trace_process(struct vm_map *map, enum vm_trace_process what, enum vm_why why);
 
 /* Audit as often as the tunable check_every asks, and panic at a broken rule. */
 void vm_check_sometimes(void);

@@ -7,6 +7,7 @@
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 #include "mm/pager/file.h"
+#include "mm/probe.h"
 
 /* These act only at open(), and are not kept. */
 #define CREATION_FLAGS (O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC | O_CLOEXEC)
@@ -58,6 +59,15 @@ static int open_by_type(struct file *file)
 	}
 }
 
+/* A trace knows pages by the number of their object. Tell it which file that is. */
+static void name_in_trace(const struct inode *inode)
+{
+	char path[NAME_MAX + 1];
+
+	record_line("file %lu %s", inode->object->policy.id,
+		    inode_path(inode, path, sizeof(path)) < 0 ? inode->name : path);
+}
+
 int file_open_inode(struct inode *inode, unsigned flags, struct file **opened)
 {
 	unsigned access = flags & O_PATH ? O_ACCMODE : flags & O_ACCMODE;
@@ -85,6 +95,8 @@ int file_open_inode(struct inode *inode, unsigned flags, struct file **opened)
 		file_free(file);
 		return error;
 	}
+	if (vm_tracing && inode->object && S_ISREG(inode->mode))
+		name_in_trace(inode);
 	file->flags &= ~CREATION_FLAGS;
 	error = truncate ? inode->operations->truncate(inode, 0) : 0;
 	if (error)

@@ -26,7 +26,7 @@ bool vm_drop_page_tables(void);
 /* Have mlock and the kernel left too few frames for a fault? Paging cannot mend that. */
 bool vm_unpageable_is_short(void);
 /* Kill the largest process, unless one is already dying. See oom.c. */
-void vm_out_of_memory(const char *reason);
+void vm_out_of_memory(enum vm_why why);
 /* Do that if paging can make no more room. */
 void vm_check_for_exhaustion(void);
 

@@ -16,6 +16,7 @@
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/readahead.h"
+#include "mm/probe.h"
 #include "mm/space/range.h"
 
 #define HEAVY_CLUSTERS 2 /* of recent shortfall */
@@ -87,7 +88,7 @@ static void trim_to_limit(struct vm_map *map, size_t looks)
 		VM_COUNT(rss_trimmed);
 		if (!rmap_is_mapped(page)) {
 			page->referenced = false;
-			vm_page_depress(page);
+			vm_page_depress(page, VM_WHY_RSS);
 		}
 	}
 }
@@ -108,7 +109,7 @@ void vm_load_after_pass(size_t reused, size_t laundered)
 }
 
 /* "Swap out" a process. Nothing is written now: its pages are only the first to go. */
-static void swap_out(struct vm_map *map)
+static void swap_out(struct vm_map *map, enum vm_why why)
 {
 	struct vm_page *page;
 
@@ -116,7 +117,7 @@ static void swap_out(struct vm_map *map)
 	     address += PAGE_SIZE) {
 		if (!rmap_is_shared(page)) {
 			rmap_test_and_clear_accessed(page);
-			vm_aging_depress(page, POLICY_OWNER_IDLE);
+			vm_aging_depress(page, why);
 		}
 	}
 	map->swapped_out = true;
@@ -129,7 +130,7 @@ static void swap_out_if_idle(struct vm_map *map)
 		map->swapped_out = false;
 	} else if (++map->idle_looks * VM_LOOK_NS >= tunables.idle_swap_seconds * NS_PER_SECOND &&
 		   tunables.idle_swap_seconds && vm_load > VM_LOAD_NONE && !map->swapped_out) {
-		swap_out(map);
+		swap_out(map, VM_WHY_ASLEEP);
 		VM_COUNT(idle_swapouts);
 	}
 }
@@ -161,7 +162,7 @@ static bool is_competitor(const struct vm_map *map)
 }
 
 /* With its page tables gone the process faults at once, and the fault handler keeps it. */
-static void hold(struct vm_map *map)
+static void hold(struct vm_map *map, enum vm_why why)
 {
 	map->working_set = MIN(footprint(map), vm_pageable_pages());
 	map->held = true;
@@ -174,7 +175,8 @@ static void hold(struct vm_map *map)
 	map->next_signal = map->signal_faults = 0;
 	vm_held_maps++;
 	calm_looks = 0;
-	swap_out(map);
+	VM_TRACE(process, map, VM_TRACE_HOLD, why);
+	swap_out(map, VM_WHY_HELD);
 	pmap_drop(&map->pmap);
 	VM_COUNT(thrash_holds);
 }
@@ -191,6 +193,7 @@ static void release(struct vm_map *map, bool trial)
 	thrash_score = idle_looks = 0;
 	thread_wake_all(&held_processes);
 	VM_COUNT(thrash_releases);
+	VM_TRACE(process, map, VM_TRACE_RELEASE, VM_WHY_NONE);
 }
 
 static bool has_room_for(const struct vm_map *map)
@@ -259,7 +262,7 @@ static void hold_one_competitor(void)
 			choice = map;
 	}
 	if (competitors > 1 && choice)
-		hold(choice);
+		hold(choice, VM_WHY_THRASHING);
 }
 
 /* Those at work must show what they still use: a touch rescues a page that was swapped out. */
@@ -271,7 +274,7 @@ static void start_trial(void)
 		if (map->held && (!choice || map->held_at < choice->held_at))
 			choice = map;
 		else if (is_competitor(map))
-			swap_out(map);
+			swap_out(map, VM_WHY_TRIAL);
 	}
 	if (choice)
 		release(choice, true);
@@ -301,7 +304,7 @@ static void take_turns(void)
 		release(next, false);
 	} else if (running && turn_is_over()) {
 		release(next, false);
-		hold(running);
+		hold(running, VM_WHY_TURN);
 	} else if (calm_looks >= CALM_LOOKS) {
 		start_trial();
 	}

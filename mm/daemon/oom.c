@@ -7,6 +7,7 @@
 #include "mm/page/swap.h"
 #include "mm/pager/io.h"
 #include "mm/pressure.h"
+#include "mm/probe.h"
 #include "mm/space/range.h"
 
 #define DYING_NS (5 * NS_PER_SECOND) /* after which we stop counting on a victim to exit */
@@ -57,7 +58,7 @@ static size_t map_cost(const struct vm_map *map, unsigned mark, bool with_pageab
 	return cost;
 }
 
-void vm_out_of_memory(const char *reason)
+void vm_out_of_memory(enum vm_why why)
 {
 	static uint64_t last_kill;
 	struct vm_map *largest = NULL;
@@ -80,9 +81,10 @@ void vm_out_of_memory(const char *reason)
 	}
 	if (!largest)
 		return;
-	kprintf("out of memory: %s; the largest process, %d, holds %lu KiB\n", reason, largest->pid,
-		largest_cost / KIB);
+	kprintf("out of memory: %s; the largest process, %d, holds %lu KiB\n", vm_why_words[why],
+		largest->pid, largest_cost / KIB);
 	VM_COUNT(oom_kill);
+	VM_TRACE(process, largest, VM_TRACE_KILL, why);
 	largest->dying = true;
 	last_kill = clock_now();
 	process_kill_for_memory(largest);
@@ -101,8 +103,7 @@ void vm_check_for_exhaustion(void)
 		last_hope = clock_now();
 	if (vm_queue_length[VM_QUEUE_STUCK] && !vm_swap_free_slots() &&
 	    movable < vm_watermarks.high + LEAST_TO_RUN_IN)
-		vm_out_of_memory(vm_swap_total ? "memory and swap are full"
-					       : "memory is full and there is no swap");
+		vm_out_of_memory(vm_swap_total ? VM_WHY_SWAP_FULL : VM_WHY_NO_SWAP);
 	else if (clock_now() - last_hope > STARVED_NS)
-		vm_out_of_memory("no page can be freed");
+		vm_out_of_memory(VM_WHY_STARVED);
 }

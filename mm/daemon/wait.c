@@ -47,7 +47,7 @@ bool vm_memory_retry(unsigned flags)
 	while (vm_unpageable_is_short() && vm_drop_page_tables())
 		continue;
 	if (vm_unpageable_is_short()) {
-		vm_out_of_memory("locked pages and the kernel's tables fill memory");
+		vm_out_of_memory(VM_WHY_UNPAGEABLE);
 		thread_sleep(NULL, "a killed process", sleep_mode_for(flags),
 			     clock_now() + NS_PER_MS);
 	}

@@ -66,6 +66,13 @@ bool vm_aging_referenced(struct vm_page *page)
 }
 /* lab aging: end */
 
+static enum vm_why why_chosen(struct policy_page *victim)
+{
+	enum vm_why why = victim->why ?: vm_policy->why ?: VM_WHY_POLICY;
+
+	return why == VM_WHY_IDLE && policy_page_orphaned(victim) ? VM_WHY_ORPHAN : why;
+}
+
 size_t vm_aging_deactivate(size_t count)
 {
 	size_t done = 0;
@@ -77,19 +84,21 @@ size_t vm_aging_deactivate(size_t count)
 
 		if (!victim)
 			continue;
-		if (policy_page_orphaned(victim))
-			VM_COUNT(orphans_deactivated);
+		VM_COUNT_BY(orphans_deactivated, policy_page_orphaned(victim));
+		victim->why = why_chosen(victim);
 		vm_page_deactivate(page_of(victim));
 		done++;
 	}
 	return done;
 }
 
-bool vm_aging_depress(struct vm_page *page, enum policy_hint hint)
+bool vm_aging_depress(struct vm_page *page, enum vm_why why)
 {
+	enum policy_hint hint = why == VM_WHY_BEHIND ? POLICY_BEHIND_STREAM : POLICY_OWNER_IDLE;
+
 	if (page->queue != VM_QUEUE_ACTIVE || !vm_policy->depress(&page->policy, hint))
 		return false;
-	vm_page_depress(page);
+	vm_page_depress(page, why);
 	return true;
 }
 
@@ -106,7 +115,7 @@ void vm_aging_drop_behind(struct vm_page *page)
 {
 	page->streamed = false;
 	if (tunables.drop_behind && !is_moving_in(page->object) &&
-	    vm_aging_depress(page, POLICY_BEHIND_STREAM)) {
+	    vm_aging_depress(page, VM_WHY_BEHIND)) {
 		page->object->dropped++;
 		VM_COUNT(dropped_behind);
 	}
@@ -140,6 +149,7 @@ size_t policy_capacity(void)
 
 bool policy_page_referenced(struct policy_page *page)
 {
+	VM_TRACE(look, page_of(page));
 	return vm_aging_referenced(page_of(page));
 }
 

@@ -15,8 +15,8 @@ bool vm_aging_referenced(struct vm_page *page);
 
 /* The active scan: deactivate up to `count` of the policy's victims. Returns how many. */
 size_t vm_aging_deactivate(size_t count);
-/* Pass a hint to the policy. True if the page was deactivated. */
-bool vm_aging_depress(struct vm_page *page, enum policy_hint hint);
+/* Tell the policy of a reason to give a page up. True if the page was deactivated. */
+bool vm_aging_depress(struct vm_page *page, enum vm_why why);
 /* A stream has finished with this page. */
 void vm_aging_drop_behind(struct vm_page *page);
 /* Once a second. */

@@ -109,6 +109,7 @@ void vm_guess_make(struct vm_page *page, enum vm_guess kind, enum vm_use use)
 	page->use = use;
 	page->policy.stamp = vm_allocations;
 	page->policy.state = kind;
+	page->policy.why = VM_WHY_AHEAD + kind;
 	++*(kind == VM_GUESS_MADE ? &vm_counters.pages_made_ahead : &vm_counters.ahead_pages);
 }
 
@@ -124,7 +125,7 @@ bool vm_guess_expire_one(void)
 	struct vm_page *page = vm_list_first(&vm_queues[VM_QUEUE_AHEAD]);
 
 	if (page && !vm_guess_notice_use(page))
-		vm_page_depress(page);
+		vm_page_depress(page, VM_WHY_UNUSED);
 	else if (page && page->streamed)
 		vm_aging_drop_behind(page);
 	return page != NULL;

@@ -64,6 +64,7 @@ void vm_page_await_use(struct vm_page *page)
 
 static void hand_to_policy(struct vm_page *page, enum policy_arrival arrival)
 {
+	page->policy.why = VM_WHY_NONE;
 	vm_queue_move(page, VM_QUEUE_ACTIVE);
 	if (page->use != VM_USE_SEEN) {
 		page->policy.stamp = page->policy.state = page->policy.weight = 0;
@@ -106,8 +107,9 @@ void vm_page_deactivate(struct vm_page *page)
 }
 
 /* Deactivate a page so that it goes before all that merely aged. */
-void vm_page_depress(struct vm_page *page)
+void vm_page_depress(struct vm_page *page, enum vm_why why)
 {
+	page->policy.why = why;
 	vm_page_deactivate(page);
 	list_remove(&page->policy.link);
 	list_append(&vm_depressed, &page->policy.link);

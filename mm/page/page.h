@@ -66,6 +66,7 @@ struct vm_page {
 	struct vm_page *cluster_next; /* while busy: the next page of its cluster */
 	uint16_t wire_count, pin_count;
 	uint8_t io_pending; /* disk segments in flight */
+	uint8_t io_why;     /* why it is read or written, if not for policy.why */
 
 	/* Its state. The table below says which combinations are legal. */
 	uint8_t queue;        /* enum vm_queue */
@@ -176,7 +177,7 @@ void vm_page_await_use(struct vm_page *page);
 void vm_page_activate(struct vm_page *page);
 void vm_page_return(struct vm_page *page);
 void vm_page_deactivate(struct vm_page *page);
-void vm_page_depress(struct vm_page *page);
+void vm_page_depress(struct vm_page *page, enum vm_why why);
 void vm_page_reclaim(struct vm_page *page);
 void vm_page_cache(struct vm_page *page);
 void vm_page_evict(struct vm_page *page);

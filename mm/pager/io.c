@@ -35,6 +35,7 @@ void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page)
 		place = &cluster->last->cluster_next;
 	while (*place && (*place)->slot <= page->slot)
 		place = &(*place)->cluster_next;
+	page->io_why = cluster->why;
 	page->cluster_next = *place;
 	*place = page;
 	if (!page->cluster_next)

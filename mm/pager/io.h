@@ -10,6 +10,7 @@
 struct vm_cluster {
 	struct vm_page *first, *last;
 	size_t length;
+	enum vm_why why; /* pages are being added, if not each for a reason of its own */
 };
 
 extern uint64_t vm_running_reads, vm_running_writes, vm_running_writes_peak; /* pages */

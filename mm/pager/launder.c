@@ -21,6 +21,7 @@ bool vm_launder_drop_zeros(struct vm_page *page)
 	if (!tunables.zero_drop || vm_page_is_file(page) || !page_is_zeros(vm_page_data(page)) ||
 	    vm_shadow_source(page->object->backing))
 		return false;
+	page->policy.why = VM_WHY_ZEROS;
 	rmap_remove_all(page);
 	vm_page_clean(page);
 	vm_page_cache(page);
@@ -62,6 +63,7 @@ static void gather_run(struct vm_cluster *cluster, struct vm_page *victim, size_
 	for (pgoff_t offset = first; offset < end; offset++) {
 		struct vm_page *page = vm_object_page(object, offset);
 
+		cluster->why = page == victim ? VM_WHY_NONE : VM_WHY_NEIGHBOUR;
 		vm_page_reclaim(page);
 		vm_cluster_append(cluster, page);
 	}

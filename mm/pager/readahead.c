@@ -130,7 +130,7 @@ static void drop_passed(struct vm_object *object, struct vm_stream *stream, pgof
 		if (used)
 			vm_aging_drop_behind(page);
 		else if (ours)
-			vm_page_depress(page);
+			vm_page_depress(page, VM_WHY_UNUSED);
 	}
 }
 
@@ -271,7 +271,8 @@ void vm_readahead_advised(struct vm_object *top, pgoff_t first, pgoff_t end)
 		if (!vm_memory_wait(vm_watermarks.cluster, 0) || budget-- == 0)
 			break;
 
-		struct vm_read read = {.object = vm_shadow_lookup(top, offset).object};
+		struct vm_read read = {.object = vm_shadow_lookup(top, offset).object,
+				       .cluster.why = VM_WHY_WILL_NEED};
 		pgoff_t last = MIN(offset + vm_watermarks.cluster, end);
 
 		if (!read.object || !vm_pagein_is_absent(read.object, offset))

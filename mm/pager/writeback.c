@@ -96,6 +96,7 @@ static struct vm_page *next_unsynced(const struct vm_object *object, pgoff_t *of
  * follow this one, for as long as their pages adjoin. */
 static void gather_neighbours(const struct vm_file *file, struct vm_cluster *cluster)
 {
+	cluster->why = VM_WHY_SMALL_FILE;
 	for (struct list *link = file->dirty_link.next; link != &dirty_files[false];
 	     link = link->next) {
 		struct vm_object *next = CONTAINER_OF(link, struct vm_file, dirty_link)->object;
@@ -117,11 +118,12 @@ static void gather_neighbours(const struct vm_file *file, struct vm_cluster *clu
 }
 
 /* Start one cluster of the dirty pages in [*offset, end), moving *offset past it, and return
- * its length. Only a `thorough` caller waits for busy pages, retries those that failed, and
+ * its length. Only a sync is thorough: it waits for busy pages, retries those that failed, and
  * writes pinned metadata. */
-static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t end, bool thorough)
+static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t end, enum vm_why why)
 {
-	struct vm_cluster cluster = {0};
+	struct vm_cluster cluster = {.why = why};
+	bool thorough = why == VM_WHY_SYNC;
 	struct vm_page *page = NULL;
 
 	vm_io_wait_to_write();
@@ -144,18 +146,18 @@ static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t e
 	return cluster.length;
 }
 
-static size_t write_range(struct vm_object *object, pgoff_t first, pgoff_t end, bool thorough)
+static size_t write_range(struct vm_object *object, pgoff_t first, pgoff_t end, enum vm_why why)
 {
 	size_t written = 0;
 
 	while (first < end && object->file->dirty)
-		written += write_cluster(object, &first, end, thorough);
+		written += write_cluster(object, &first, end, why);
 	return written;
 }
 
 void vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
-	write_range(object, first, end, false);
+	write_range(object, first, end, VM_WHY_ADVISED);
 }
 
 /* Everyone who waits for a write that fails is told. */
@@ -165,7 +167,7 @@ static int sync_range(struct vm_object *object, pgoff_t first, pgoff_t end)
 	unsigned reported = file->failures_reported;
 	int error = vm_file_finish_rewrite(object);
 
-	write_range(object, first, end, true);
+	write_range(object, first, end, VM_WHY_SYNC);
 	for (struct vm_page *page; file->writing && (page = next_unsynced(object, &first, end));
 	     first++)
 		if (page->busy)
@@ -244,7 +246,7 @@ static int update_file(struct vm_object *object)
 		if (object->file->metadata)
 			return commit(object);
 
-		size_t written = write_range(object, 0, VM_FILE_END, false);
+		size_t written = write_range(object, 0, VM_FILE_END, VM_WHY_UPDATE);
 
 		VM_COUNT_BY(update_pages, written);
 	}
@@ -272,11 +274,12 @@ static bool too_dirty(void)
 static int relieve_file(struct vm_object *object)
 {
 	pgoff_t cursor = object->file->flush_cursor;
-	size_t written = too_dirty() ? write_cluster(object, &cursor, VM_FILE_END, false) : 0;
+	size_t written =
+		too_dirty() ? write_cluster(object, &cursor, VM_FILE_END, VM_WHY_TOO_DIRTY) : 0;
 
 	if (!written && too_dirty()) {
 		cursor = 0;
-		written = write_cluster(object, &cursor, VM_FILE_END, false);
+		written = write_cluster(object, &cursor, VM_FILE_END, VM_WHY_TOO_DIRTY);
 	}
 	object->file->flush_cursor = cursor;
 	return written > 0;
@@ -322,7 +325,7 @@ void vm_write_behind(struct vm_object *object, uint64_t position, size_t length)
 		for (pgoff_t offset = first; (page = vm_object_next_page(object, &offset, end));
 		     offset++)
 			vm_aging_drop_behind(page);
-		if (tunables.write_behind && write_range(object, first, end, false))
+		if (tunables.write_behind && write_range(object, first, end, VM_WHY_BEHIND))
 			VM_COUNT(write_behinds);
 	}
 }

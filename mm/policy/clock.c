@@ -60,4 +60,5 @@ const struct policy policy_clock = {
 	.depress = clock_depress,
 	.victim = clock_victim,
 	.inactive_target = clock_inactive_target,
+	.why = VM_WHY_HAND,
 };

@@ -212,4 +212,5 @@ const struct policy policy_clockpro = {
 	.inactive_target = clockpro_inactive_target,
 	.evict = clockpro_evict,
 	.decay = policy_allowance_tick,
+	.why = VM_WHY_HAND,
 };

@@ -45,4 +45,5 @@ const struct policy policy_fifo = {
 	.depress = fifo_depress,
 	.victim = fifo_victim,
 	.inactive_target = fifo_inactive_target,
+	.why = VM_WHY_OLDEST,
 };

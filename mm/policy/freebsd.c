@@ -89,4 +89,5 @@ const struct policy policy_freebsd = {
 	.victim = freebsd_victim,
 	.inactive_target = freebsd_inactive_target,
 	.tick = freebsd_tick,
+	.why = VM_WHY_IDLE,
 };

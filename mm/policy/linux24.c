@@ -116,4 +116,5 @@ const struct policy policy_linux24 = {
 	.inactive_target = linux24_inactive_target,
 	.tick = linux24_tick,
 	.decay = linux24_decay,
+	.why = VM_WHY_IDLE,
 };

@@ -89,10 +89,12 @@ static void raise_weight(struct policy_page *page)
 }
 
 /* Ask an idle page for its place. True if it gives it up; a well proved one only loses weight. */
-static bool yield(struct policy_page *page)
+static bool yield(struct policy_page *page, enum vm_why why)
 {
 	bool proved = page->weight > CENTRE + 2 * STEP && !policy_page_orphaned(page);
 
+	if (page->list != LOW)
+		page->why = page->list == BEHIND ? VM_WHY_BEHIND : why;
 	move(page, proved ? AGING : LOW, proved ? page->weight - 2 * STEP : 0);
 	return !proved;
 }
@@ -108,7 +110,7 @@ static bool displace_idle_since(uint32_t time, unsigned highest)
 		       now - page->stamp > now - time + burst()) {
 			if (policy_page_referenced(page))
 				raise_weight(page);
-			else if (list > highest || yield(page))
+			else if (list > highest || yield(page, VM_WHY_DISPLACED))
 				return true;
 		}
 	}
@@ -120,7 +122,8 @@ static bool displace_behind(struct policy_page *page)
 {
 	struct policy_page *left = policy_list_oldest(BEHIND);
 
-	return left && policy_page_object(left) != policy_page_object(page) && yield(left);
+	return left && policy_page_object(left) != policy_page_object(page) &&
+	       yield(left, VM_WHY_BEHIND);
 }
 
 static void add_trust(struct policy_page *page, size_t pages)
@@ -193,6 +196,7 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 		stays = room || displace_behind(page) ||
 			(!same_use && displace_idle_since(page->stamp, AGING));
 	page->weight = stays ? CENTRE : STEP;
+	page->why = stays ? VM_WHY_NONE : VM_WHY_STARTED_LOW;
 	policy_list_append(page, stays ? AGING : LOW);
 	if (stays && arrival == POLICY_RESCUED)
 		tide_touch(page);
@@ -242,7 +246,7 @@ static struct policy_page *tide_victim(void)
 	for (size_t i = 0; !page; i++)
 		page = policy_list_oldest(order[i]);
 	if (!policy_page_referenced(page))
-		return !spare(page) && yield(page) ? page : NULL;
+		return !spare(page) && yield(page, VM_WHY_IDLE) ? page : NULL;
 	if (page->list == LOW) {
 		tide_remove(page);
 		tide_admit(page, POLICY_RESCUED);

@@ -64,6 +64,7 @@ static bool push_out(struct vm_page *page)
 		return true;
 	rmap_remove_all(page);
 	page->referenced = false;
+	page->policy.why = VM_WHY_ADVISED;
 	if (!page->dirty) {
 		vm_page_cache(page);
 		vm_page_evict(page);
@@ -126,7 +127,7 @@ static int free_lazily(const struct span *span)
 				vm_swap_release(page);
 			rmap_test_and_clear_accessed(page);
 			if (page->queue != VM_QUEUE_CACHE)
-				vm_page_depress(page);
+				vm_page_depress(page, VM_WHY_ADVISED);
 		} else {
 			vaddr_t address = vm_range_address(span->range, offset);
 
@@ -142,7 +143,7 @@ static void make_cold(struct vm_object *top, pgoff_t first, pgoff_t end)
 	for (struct vm_page *page; (page = next_resident(top, &first, end)); first++) {
 		if (page->queue == VM_QUEUE_ACTIVE || page->queue == VM_QUEUE_AHEAD) {
 			vm_guess_verdict(page, rmap_test_and_clear_accessed(page));
-			vm_page_depress(page);
+			vm_page_depress(page, VM_WHY_ADVISED);
 		}
 	}
 }

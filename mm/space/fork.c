@@ -115,6 +115,7 @@ struct vm_map *vm_map_fork(struct vm_map *parent)
 	vm_map_for_each(range, child)
 		if (vm_object_is_private(range->object))
 			forget_shadows(range->object->backing);
+	child->heap_start = parent->heap_start;
 	child->rss_limit = parent->rss_limit;
 	child->stack_limit = parent->stack_limit;
 	child->size_limit = parent->size_limit;

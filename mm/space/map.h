@@ -36,6 +36,7 @@ struct vm_range {
 	struct vm_object *object; /* NULL in anonymous memory that was never touched */
 	pgoff_t offset;           /* in the object, of `start` */
 	uint8_t protection, flags;
+	bool traced; /* as it now is */
 };
 
 struct vm_map {
@@ -50,6 +51,7 @@ struct vm_map {
 
 	/* Set by the process code, and inherited by fork. */
 	int pid;                                     /* for messages and traces */
+	vaddr_t heap_start;                          /* for traces */
 	uint64_t rss_limit, stack_limit, size_limit; /* RLIMIT_RSS, _STACK and _AS, in bytes */
 
 	uint64_t minor_faults, major_faults;

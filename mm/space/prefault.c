@@ -90,8 +90,8 @@ static struct vm_page *make_page(struct vm_object *top, pgoff_t offset)
 		VM_COUNT(zero_fills);
 	}
 	if (page && page != location.page) {
-		vm_page_await_use(page);
 		vm_guess_make(page, VM_GUESS_MADE, VM_USE_GUESS);
+		vm_page_await_use(page);
 	}
 	return page;
 }

@@ -132,10 +132,11 @@ static void update_gap(struct vm_map *map, struct vm_range *range)
 }
 
 /* Add a range to the totals (1), or take it out (-1). */
-static void account(struct vm_map *map, const struct vm_range *range, int sign)
+static void account(struct vm_map *map, struct vm_range *range, int sign)
 {
 	size_t length = sign * (range->end - range->start);
 
+	range->traced = false;
 	map->size += length;
 	if (range->protection & VM_WRITE && !(range->flags & (VM_RANGE_SHARED | VM_RANGE_STACK)))
 		map->data_size += length;

@@ -37,9 +37,13 @@ class Type(enum.IntEnum):
     SAMPLE = 10
     TEXT = 11
     END = 12
+    WEIGHT = 13
+    PROCESS = 14
+    RANGE = 15
 
 
-_EVENT_TYPES = (Type.FAULT, Type.REFERENCE, Type.QUEUE, Type.TRANSFER, Type.EVICT, Type.CLUSTER)
+_EVENT_TYPES = (Type.FAULT, Type.REFERENCE, Type.QUEUE, Type.TRANSFER, Type.EVICT, Type.CLUSTER,
+                Type.WEIGHT, Type.PROCESS)
 
 
 class PageRecord(NamedTuple):
@@ -90,7 +94,8 @@ class Trace:
         for chunk in self.chunks():
             for fields in _PAGE_RECORD.iter_unpack(chunk):
                 if Type.FAULT <= fields[0] <= Type.FRAME:
-                    yield PageRecord._make(fields[:-1] + divmod(fields[-1], 1 << _PID_SHIFT))
+                    place = fields[-1] if fields[0] == Type.FAULT else 0
+                    yield PageRecord._make(fields[:-1] + divmod(place, 1 << _PID_SHIFT))
 
 
 def _count_records(path: Path) -> int:
