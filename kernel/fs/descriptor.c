@@ -1,7 +1,7 @@
 /* Descriptor tables, and the calls that act on descriptors and not on files. */
 #include "kernel/base/panic.h"
-#include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
+#include "kernel/fs/pipe.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/user.h"
@@ -152,6 +152,27 @@ int descriptor_install(struct file *file, int lowest, bool close_on_exec)
 	return descriptor;
 }
 
+int descriptor_open(struct inode *inode, unsigned flags)
+{
+	struct file *file;
+	int error = file_open_inode(inode, flags, &file);
+
+	inode_release(inode);
+	return error ? error : descriptor_install(file, 0, flags & O_CLOEXEC);
+}
+
+int descriptors_hand_over(int first, int second, vaddr_t to)
+{
+	int pair[] = {first, second};
+	int error = first < 0 ? first : second < 0 ? second : user_write(to, pair, sizeof(pair));
+
+	if (error) {
+		sys_close(first);
+		sys_close(second);
+	}
+	return error;
+}
+
 struct file_table *file_table_create(void)
 {
 	struct file_table *table = kmalloc(sizeof(*table));
@@ -288,8 +309,9 @@ long sys_fcntl(int descriptor, int command, uint64_t argument)
 		file->flags = (file->flags & ~SETTABLE_FLAGS) | (argument & SETTABLE_FLAGS);
 		return 0;
 	case F_GETPIPE_SZ:
-		return file->stream && file->inode->pipe ? (long)pipe_capacity(file->inode->pipe)
-							 : -EBADF;
+		return file->stream && S_ISFIFO(file->inode->mode)
+			       ? (long)file->inode->pipe->capacity
+			       : -EBADF;
 	default:
 		return file->flags & O_PATH ? -EBADF
 					    : locks_control(descriptor, file, command, argument);

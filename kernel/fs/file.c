@@ -32,6 +32,7 @@ void file_release(struct file *file)
 	if (!file || --file->references > 0)
 		return;
 	locks_release(file->inode, file);
+	poll_forget(file);
 	if (file->operations->close)
 		file->operations->close(file);
 	file_free(file);
@@ -41,6 +42,11 @@ static int open_by_type(struct file *file)
 {
 	struct inode *inode = file->inode;
 
+	if (inode->device == FS_PIPES && !S_ISFIFO(inode->mode)) {
+		file->operations = inode->operations;
+		file->stream = true;
+		return 0;
+	}
 	switch (inode->mode & S_IFMT) {
 	case S_IFLNK:
 		return -ELOOP;
@@ -240,6 +246,13 @@ long file_write(struct file *file, struct io *io)
 	    file->operations->sync(file->inode, 0, VM_FILE_END))
 		return -EIO;
 	return io->done ? (long)io->done : error;
+}
+
+int file_wait(const struct file *file, struct wait_queue *queue, const char *reason)
+{
+	if (file->flags & O_NONBLOCK)
+		return -EAGAIN;
+	return thread_sleep(queue, reason, SLEEP_INTERRUPTIBLE, NO_DEADLINE) ? -ERESTART_CALL : 0;
 }
 
 uint64_t file_size_limit(uint64_t maximum)

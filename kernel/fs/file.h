@@ -18,7 +18,7 @@ struct file {
 	unsigned flags; /* O_ */
 	bool readable, writable;
 	bool executing; /* from file_open_executable() */
-	bool stream;    /* has no position: a pipe or the terminal */
+	bool stream;    /* has no position: a pipe, a socket or the terminal */
 	uint64_t position;
 	struct mutex position_lock;
 	void *private; /* for the operations */
@@ -47,6 +47,9 @@ int file_open_executable(int directory, const char *text, struct file **opened);
 /* Transfer at io->position. The bytes done, or an error if none were. */
 long file_read(struct file *file, struct io *io);
 long file_write(struct file *file, struct io *io);
+
+/* Sleep until woken or signalled; or -EAGAIN, if the file must not block. */
+int file_wait(const struct file *file, struct wait_queue *queue, const char *reason);
 
 /* The size that the current process may give a file, on a file system that allows `maximum`. */
 uint64_t file_size_limit(uint64_t maximum);
@@ -88,7 +91,11 @@ void descriptors_end_call(void);
 /* Give `file` the lowest free descriptor from `lowest` up, and return that. Takes over the
  * caller's reference, even when it fails. */
 int descriptor_install(struct file *file, int lowest, bool close_on_exec);
-/* The descriptor that it would choose now, or -EMFILE or -ENOMEM. */
+/* Open an inode, and install the file likewise. Takes over the reference to the inode. */
+int descriptor_open(struct inode *inode, unsigned flags);
+/* Give the program two results of that. If either is an error, close the other. */
+int descriptors_hand_over(int first, int second, vaddr_t to);
+/* The descriptor that a new file would get now, or -EMFILE or -ENOMEM. */
 int descriptor_lowest_free(int lowest);
 /* The current process's descriptors are below this. */
 int descriptor_limit(void);
@@ -98,8 +105,10 @@ void locks_release(struct inode *inode, const void *owner);
 /* fcntl()'s locking commands; -EINVAL for any other. */
 int locks_control(int descriptor, struct file *file, int command, vaddr_t argument);
 
-/* The poll() operation of this pipe, or with NULL of the terminal, may now answer differently.
- * Never sleeps. */
-void poll_wake(const struct pipe *pipe);
+/* The files of this inode, or with NULL of the terminal, may now have one of `events`. Everyone
+ * listens for POLLHUP. Never sleeps. */
+void poll_wake(const struct inode *source, unsigned events);
+/* Take a file that is closing out of every epoll. Never sleeps. */
+void poll_forget(const struct file *file);
 
 #endif

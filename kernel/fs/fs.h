@@ -30,7 +30,6 @@ struct inode *devices_root(void);
 /* Give a file that is being opened on a device node or a FIFO its operations. */
 int device_open(struct file *file);
 int pipe_open(struct file *file);
-size_t pipe_capacity(const struct pipe *pipe);
 
 /* The directory /proc, provided by proc.c: a static inode whose own reference is never dropped. */
 struct inode *proc_root(void);

@@ -6,6 +6,8 @@
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 
+#define NAMELESS_PERMISSIONS 0600
+
 struct timespec file_time_now(void)
 {
 	uint64_t now = clock_wall();
@@ -21,6 +23,16 @@ void inode_init(struct inode *inode, const struct inode_operations *operations,
 	inode->device = device;
 	inode->number = number;
 	inode->mode = mode;
+}
+
+void *inode_create_nameless(size_t size, const struct inode_operations *operations, uint32_t type)
+{
+	static uint64_t made;
+	struct inode *inode = kmalloc(size);
+
+	if (inode)
+		inode_init(inode, operations, FS_PIPES, ++made, type | NAMELESS_PERMISSIONS);
+	return inode;
 }
 
 /* NOLINTBEGIN(misc-no-recursion): release_ancestors() keeps it two levels deep. */
@@ -98,8 +110,12 @@ long inode_path(const struct inode *inode, char *buffer, size_t size)
 	size_t length = 0;
 
 	if (!inode->parent) {
+		const char *kind = S_ISFIFO(inode->mode) ? "pipe"
+				   : inode->pipe         ? "socket"
+							 : "anon_inode";
+
 		length = inode->device == FS_PIPES
-				 ? snprintf(buffer, size, "pipe:[%lu]", inode->number)
+				 ? snprintf(buffer, size, "%s:[%lu]", kind, inode->number)
 				 : snprintf(buffer, size, "/");
 		return length < size ? (long)length : -ENAMETOOLONG;
 	}

@@ -17,7 +17,7 @@ struct vm_object;
 enum fs_device {
 	FS_DEVICES = 5,
 	FS_PROC = 6,
-	FS_PIPES = 7,
+	FS_PIPES = 7, /* and all other nameless inodes */
 	FS_ROOT = DEVICE_NUMBER(3, 0),
 };
 
@@ -97,13 +97,13 @@ struct inode {
 	enum fs_device device;
 	uint64_t number;
 
-	struct inode *parent; /* holds a reference; NULL in the root and in pipes */
+	struct inode *parent; /* holds a reference; NULL in the root and in nameless inodes */
 	char *name;
 	bool name_removed;
 	bool awaits_name; /* made by O_TMPFILE: it has no links, but may be given one */
 
 	struct vm_object *object; /* a disk file's pages, once opened; its `owner` is this inode */
-	struct pipe *pipe;        /* of a FIFO that is open */
+	struct pipe *pipe;        /* of a FIFO that is open, or to a socket */
 	int writers;              /* files open for writing or, negated, for execution */
 	struct tree locks_by_start, locks_by_owner;
 };
@@ -111,6 +111,10 @@ struct inode {
 /* Fill in a zeroed inode, and give it one reference. */
 void inode_init(struct inode *inode, const struct inode_operations *operations,
 		enum fs_device device, uint64_t number, uint32_t mode);
+
+/* An inode in no directory, such as a pipe's, at the start of `size` zeroed bytes; or NULL.
+ * May sleep. */
+void *inode_create_nameless(size_t size, const struct inode_operations *operations, uint32_t type);
 
 static inline struct inode *inode_hold(struct inode *inode)
 {

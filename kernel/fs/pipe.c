@@ -1,5 +1,5 @@
 /* Pipes and FIFOs: a ring of pages, each allocated when written and freed when read. */
-#include "kernel/fs/file.h"
+#include "kernel/fs/pipe.h"
 #include "kernel/fs/fs.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
@@ -8,36 +8,51 @@
 #include "mm/stats.h"
 
 #define PIPE_BUF PAGE_SIZE /* a write of at most this is never interleaved with another */
-#define PIPE_PAGES 16
 /* A pipe's pages cannot be paged out. Once pipes could fill this share of memory, new ones are
  * small; at the second share, they are refused. */
 #define MEMORY_SHARE 8
 #define MEMORY_SHARE_MOST 3
 #define SMALL_PIPE_PAGES 2
-#define PIPE_MODE (S_IFIFO | 0600)
-
-struct pipe {
-	char *pages[PIPE_PAGES];
-	size_t capacity;        /* bytes */
-	uint64_t read, written; /* bytes, ever */
-	unsigned readers, writers;
-	unsigned reader_opens, writer_opens; /* ever: a partner may come and go while we sleep */
-	struct mutex copying;                /* a copy can fault, and so sleep */
-	struct wait_queue for_data,
-		for_room; /* readers, and writers; they also wait here to open */
-};
 
 static size_t total_capacity;
 
-size_t pipe_capacity(const struct pipe *pipe)
+int pipe_create(struct pipe **made)
 {
-	return pipe->capacity;
+	if (total_capacity / PAGE_SIZE >= vm_total_pages / MEMORY_SHARE_MOST)
+		return -ENFILE;
+	struct pipe *pipe = *made = kmalloc(sizeof(*pipe));
+	bool plenty = total_capacity / PAGE_SIZE < vm_total_pages / MEMORY_SHARE;
+
+	if (!pipe)
+		return -ENOMEM;
+	pipe->capacity = (plenty ? PIPE_PAGES : SMALL_PIPE_PAGES) * PAGE_SIZE;
+	total_capacity += pipe->capacity;
+	mutex_init(&pipe->copying);
+	wait_queue_init(&pipe->for_data);
+	wait_queue_init(&pipe->for_room);
+	return 0;
+}
+
+void pipe_free(struct pipe *pipe)
+{
+	if (!pipe)
+		return;
+	for (size_t i = 0; i < PIPE_PAGES; i++)
+		kfree(pipe->pages[i]);
+	total_capacity -= pipe->capacity;
+	kfree(pipe);
 }
 
 /* The page being read is not reused until all of it has been read. */
 static size_t room(const struct pipe *pipe)
 {
 	return ROUND_DOWN(pipe->read, PAGE_SIZE) + pipe->capacity - pipe->written;
+}
+
+unsigned pipe_events(const struct pipe *pipe)
+{
+	return (pipe->read < pipe->written ? POLL_READABLE : 0) |
+	       (room(pipe) >= PIPE_BUF ? POLL_WRITABLE : 0);
 }
 
 /* Wake one of each side that could go on. It calls this again as it leaves, and so a crowd on
@@ -50,108 +65,143 @@ static void pass_turn(struct pipe *pipe)
 		thread_wake_one(&pipe->for_room);
 }
 
-/* An end has been opened or closed. The other side cares only about the first and the last. */
-static void announce_ends(const struct file *file, unsigned count)
+void pipe_announce(struct pipe *pipe)
 {
-	struct pipe *pipe = file->inode->pipe;
-
-	if (file->readable && pipe->readers == count)
-		thread_wake_all(&pipe->for_room);
-	if (file->writable && pipe->writers == count)
-		thread_wake_all(&pipe->for_data);
-	poll_wake(pipe);
+	thread_wake_all(&pipe->for_room);
+	thread_wake_all(&pipe->for_data);
+	poll_wake(pipe->reading_end, POLLHUP);
+	poll_wake(pipe->writing_end, POLLHUP);
 }
 
-static int wait_on(struct wait_queue *queue, const struct file *file, const char *reason)
+/* Move up to `length` bytes between `io` and the ring, from `at` on. */
+static int copy(struct pipe *pipe, uint64_t at, size_t length, struct io *io, bool reading)
 {
-	if (file->flags & O_NONBLOCK)
-		return -EAGAIN;
-	return thread_sleep(queue, reason, SLEEP_INTERRUPTIBLE, NO_DEADLINE) ? -ERESTART_CALL : 0;
-}
-
-/* Give the reader what there is. */
-static int drain(struct pipe *pipe, struct io *io)
-{
-	int error = mutex_lock_killable(&pipe->copying);
-
-	if (error)
-		return error;
-	while (!error && io->remaining && pipe->read < pipe->written) {
-		char **page = &pipe->pages[pipe->read / PAGE_SIZE % PIPE_PAGES];
-		size_t offset = pipe->read % PAGE_SIZE, before = io->done;
-
-		error = io_put(io, *page + offset,
-			       MIN(pipe->written - pipe->read, PAGE_SIZE - offset));
-		pipe->read += io->done - before;
-		if (offset + io->done - before == PAGE_SIZE) {
-			kfree(*page);
-			*page = NULL;
-		}
-	}
-	if (pipe->read ==
-	    pipe->written) /* empty: start the page afresh, so that all room is back */
-		pipe->read = pipe->written = ROUND_DOWN(pipe->read, PAGE_SIZE);
-	mutex_unlock(&pipe->copying);
-	poll_wake(pipe);
-	return error;
-}
-
-static int pipe_read(struct file *file, struct io *io)
-{
-	struct pipe *pipe = file->inode->pipe;
+	uint64_t end = at + MIN(length, io->remaining);
 	int error = 0;
 
-	while (!error && io->done == 0) {
-		if (pipe->read < pipe->written)
-			error = drain(pipe, io);
-		else if (pipe->writers == 0)
-			break;
-		else
-			error = wait_on(&pipe->for_data, file, "pipe empty");
+	for (; !error && at < end; at = ROUND_UP(at + 1, PAGE_SIZE)) {
+		char **page = &pipe->pages[at / PAGE_SIZE % PIPE_PAGES];
+		size_t offset = at % PAGE_SIZE, part = MIN(end - at, PAGE_SIZE - offset);
+
+		if (!*page && !(*page = kmalloc(PAGE_SIZE)))
+			return -ENOMEM;
+		error = reading ? io_put(io, *page + offset, part)
+				: io_get(io, *page + offset, part);
 	}
-	pass_turn(pipe);
 	return error;
 }
 
-/* Take from the writer what fits, if at least `least` bytes do. */
+/* The bytes before `end` have been read. */
+static void consume(struct pipe *pipe, uint64_t end)
+{
+	if (room(pipe) < PIPE_BUF || pipe->has_messages) /* a writer may have been refused */
+		poll_wake(pipe->writing_end, POLL_WRITABLE);
+	for (uint64_t page = pipe->read / PAGE_SIZE; page < end / PAGE_SIZE; page++) {
+		kfree(pipe->pages[page % PIPE_PAGES]);
+		pipe->pages[page % PIPE_PAGES] = NULL;
+	}
+	pipe->read = end;
+	if (end == pipe->written) /* empty: start the page afresh, so that all room is back */
+		pipe->read = pipe->written = ROUND_DOWN(end, PAGE_SIZE);
+}
+
+/* Give the reader what there is, or the next message; the part of that which it has no room for
+ * is lost. Like pipe_receive(), but -EAGAIN if another reader was quicker. */
+static long drain(struct pipe *pipe, struct io *io, bool peek)
+{
+	if (mutex_lock_killable(&pipe->copying))
+		return -EINTR;
+	size_t length = pipe->written - pipe->read, before = io->done;
+	struct io header = io_for_kernel(&length, pipe->has_messages ? sizeof(length) : 0);
+	int error = length ? copy(pipe, pipe->read, sizeof(length), &header, true) : -EAGAIN;
+	uint64_t start = pipe->read + header.done;
+
+	if (!error)
+		error = copy(pipe, start, length, io, true);
+	if (!peek)
+		consume(pipe, start + (pipe->has_messages ? length : io->done - before));
+	mutex_unlock(&pipe->copying);
+	return error ? error : (long)length;
+}
+
+long pipe_receive(struct pipe *pipe, struct io *io, unsigned flags)
+{
+	long result = -EAGAIN;
+
+	while (result == -EAGAIN) {
+		if (pipe->read < pipe->written)
+			result = drain(pipe, io, flags & MSG_PEEK);
+		else if (pipe_is_broken(pipe))
+			result = 0;
+		else if (flags & MSG_DONTWAIT)
+			break;
+		else if (thread_sleep(&pipe->for_data, "pipe empty", SLEEP_INTERRUPTIBLE,
+				      NO_DEADLINE))
+			result = -ERESTART_CALL;
+	}
+	pass_turn(pipe);
+	return result;
+}
+
+/* Take from the writer what fits, if at least `least` bytes do. -EAGAIN if there is more to take.
+ */
 static int fill(struct pipe *pipe, struct io *io, size_t least)
 {
-	int error = mutex_lock_killable(&pipe->copying);
+	if (mutex_lock_killable(&pipe->copying))
+		return -EINTR;
+	size_t length = io->remaining;
+	struct io header = io_for_kernel(&length, pipe->has_messages ? sizeof(length) : 0);
+	int error = room(pipe) < least ? -EAGAIN
+				       : copy(pipe, pipe->written, sizeof(length), &header, false);
 
-	if (error) {
-		pass_turn(pipe);
-		return error;
-	}
-	for (; !error && io->remaining && room(pipe) >= least; least = 1) {
-		char **page = &pipe->pages[pipe->written / PAGE_SIZE % PIPE_PAGES];
-		size_t offset = pipe->written % PAGE_SIZE, before = io->done;
-
-		if (!*page)
-			*page = kmalloc(PAGE_SIZE);
-		error = *page ? io_get(io, *page + offset, PAGE_SIZE - offset) : -ENOMEM;
-		pipe->written += io->done - before;
-	}
+	if (!error)
+		error = copy(pipe, pipe->written + header.done, room(pipe), io, false);
+	if (error && pipe->has_messages)
+		io->done = 0; /* half a message is none */
+	else
+		pipe->written += header.done + length - io->remaining;
 	mutex_unlock(&pipe->copying);
-	pass_turn(pipe);
-	poll_wake(pipe);
+	poll_wake(pipe->reading_end, POLL_READABLE);
+	return error || !io->remaining ? error : -EAGAIN;
+}
+
+int pipe_send(struct pipe *pipe, struct io *io, unsigned flags)
+{
+	size_t least = io->remaining <= PIPE_BUF ? io->remaining : 1;
+	int error = -EAGAIN;
+
+	if (pipe->has_messages)
+		least = sizeof(size_t) + io->remaining;
+	if (least > pipe->capacity)
+		return -EMSGSIZE;
+	while (error == -EAGAIN) {
+		if (pipe_is_broken(pipe)) {
+			error = -EPIPE;
+		} else if (room(pipe) >= least) {
+			error = fill(pipe, io, least);
+			pass_turn(pipe);
+		} else if (flags & MSG_DONTWAIT) {
+			break;
+		} else if (thread_sleep(&pipe->for_room, "pipe full", SLEEP_INTERRUPTIBLE,
+					NO_DEADLINE)) {
+			error = -ERESTART_CALL;
+		}
+	}
+	if (error == -EPIPE && !(flags & MSG_NOSIGNAL) && !pipe->has_messages)
+		signal_send(process_current(), SIGPIPE);
 	return error;
+}
+
+int pipe_read(struct file *file, struct io *io)
+{
+	long result = pipe_receive(file->inode->pipe, io, pipe_flags_of(file));
+
+	return (int)MIN(result, 0);
 }
 
 static int pipe_write(struct file *file, struct io *io)
 {
-	struct pipe *pipe = file->inode->pipe;
-	size_t least = io->remaining <= PIPE_BUF ? io->remaining : 1;
-	int error = 0;
-
-	while (!error && io->remaining) {
-		if (pipe->readers == 0) {
-			signal_send(process_current(), SIGPIPE);
-			return -EPIPE;
-		}
-		error = room(pipe) >= least ? fill(pipe, io, least)
-					    : wait_on(&pipe->for_room, file, "pipe full");
-	}
-	return error;
+	return pipe_send(file->inode->pipe, io, pipe_flags_of(file));
 }
 
 /* A reader's `private` is set if it opened a FIFO before any writer, and did not wait.
@@ -163,34 +213,42 @@ static unsigned pipe_poll(struct file *file)
 	unsigned events = 0;
 
 	if (file->readable)
-		events |= (pipe->read < pipe->written ? POLL_READABLE : 0) |
+		events |= (pipe_events(pipe) & POLL_READABLE) |
 			  (pipe->writers || awaited ? 0 : POLLHUP);
 	if (file->writable)
-		events |= (room(pipe) >= PIPE_BUF ? POLL_WRITABLE : 0) |
-			  (pipe->readers ? 0 : POLLERR);
+		events |= (pipe_events(pipe) & POLL_WRITABLE) | (pipe->readers ? 0 : POLLERR);
 	return events;
 }
 
-static int pipe_ioctl(struct file *file, unsigned request, vaddr_t argument)
+int pipe_ioctl(struct file *file, unsigned request, vaddr_t argument)
 {
-	int waiting = (int)(file->inode->pipe->written - file->inode->pipe->read);
+	if (request != FIONREAD)
+		return -ENOTTY;
+	long result = pipe_receive(file->inode->pipe, &(struct io){0}, MSG_PEEK | MSG_DONTWAIT);
+	int waiting = (int)MAX(result, 0);
 
-	return request == FIONREAD ? user_write(argument, &waiting, sizeof(waiting)) : -ENOTTY;
+	return user_write(argument, &waiting, sizeof(waiting));
+}
+
+/* A file has been opened (1) or closed (-1). The other side cares about the first and the last. */
+static void count_file(struct pipe *pipe, const struct file *file, int change)
+{
+	bool was_broken = pipe_is_broken(pipe);
+
+	pipe->readers += file->readable * change;
+	pipe->writers += file->writable * change;
+	if (pipe_is_broken(pipe) != was_broken)
+		pipe_announce(pipe);
 }
 
 static void pipe_close(struct file *file)
 {
 	struct pipe *pipe = file->inode->pipe;
 
-	pipe->readers -= file->readable;
-	pipe->writers -= file->writable;
-	announce_ends(file, 0);
+	count_file(pipe, file, -1);
 	if (pipe->readers || pipe->writers)
 		return;
-	for (size_t i = 0; i < PIPE_PAGES; i++)
-		kfree(pipe->pages[i]);
-	total_capacity -= pipe->capacity;
-	kfree(pipe);
+	pipe_free(pipe);
 	file->inode->pipe = NULL;
 }
 
@@ -208,91 +266,57 @@ static int await_partner(struct file *file)
 	struct pipe *pipe = file->inode->pipe;
 	const unsigned *opens = file->readable ? &pipe->writer_opens : &pipe->reader_opens;
 	unsigned seen = *opens;
-	int error = 0;
 
-	if (file->inode->device == FS_PIPES || (pipe->readers && pipe->writers))
+	if (file->inode->device == FS_PIPES || !pipe_is_broken(pipe))
 		return 0;
 	if (file->flags & O_NONBLOCK) {
 		file->private = (void *)(seen + 1UL);
 		return file->readable ? 0 : -ENXIO;
 	}
-	while (!error && *opens == seen)
-		error = wait_on(file->readable ? &pipe->for_data : &pipe->for_room, file,
-				"opening a FIFO");
-	return error;
-}
-
-static void pipe_init(struct pipe *pipe)
-{
-	bool plenty = total_capacity / PAGE_SIZE < vm_total_pages / MEMORY_SHARE;
-
-	pipe->capacity = (plenty ? PIPE_PAGES : SMALL_PIPE_PAGES) * PAGE_SIZE;
-	total_capacity += pipe->capacity;
-	mutex_init(&pipe->copying);
-	wait_queue_init(&pipe->for_data);
-	wait_queue_init(&pipe->for_room);
+	while (*opens == seen) {
+		if (thread_sleep(file->readable ? &pipe->for_data : &pipe->for_room,
+				 "opening a FIFO", SLEEP_INTERRUPTIBLE, NO_DEADLINE))
+			return -ERESTART_CALL;
+	}
+	return 0;
 }
 
 int pipe_open(struct file *file)
 {
+	struct inode *inode = file->inode;
+	struct pipe *fresh = NULL;
+
 	if (!file->readable && !file->writable)
 		return -EINVAL;
-	if (!file->inode->pipe && total_capacity / PAGE_SIZE >= vm_total_pages / MEMORY_SHARE_MOST)
-		return -ENFILE;
-	struct pipe *pipe = kmalloc(sizeof(*pipe));
+	int error = inode->pipe ? 0 : pipe_create(&fresh);
 
-	if (!pipe)
-		return -ENOMEM;
-	if (file->inode->pipe) {
-		kfree(pipe);
-		pipe = file->inode->pipe;
-	} else {
-		pipe_init(pipe);
-		file->inode->pipe = pipe;
-	}
+	if (error)
+		return error;
+	if (inode->pipe) /* perhaps only since that slept */
+		pipe_free(fresh);
+	else
+		inode->pipe = fresh;
 	file->operations = &pipe_operations;
 	file->stream = true;
-	pipe->readers += file->readable;
-	pipe->reader_opens += file->readable;
-	pipe->writers += file->writable;
-	pipe->writer_opens += file->writable;
-	announce_ends(file, 1);
-	int error = await_partner(file);
-
+	inode->pipe->reading_end = inode->pipe->writing_end = inode;
+	inode->pipe->reader_opens += file->readable;
+	inode->pipe->writer_opens += file->writable;
+	count_file(inode->pipe, file, 1);
+	error = await_partner(file);
 	if (error)
 		pipe_close(file);
 	return error;
 }
 
-/* One end of a new pipe: its descriptor, or an error. */
-static int open_end(struct inode *inode, unsigned flags)
-{
-	struct file *file;
-	int error = file_open_inode(inode, flags, &file);
-
-	return error ? error : descriptor_install(file, 0, flags & O_CLOEXEC);
-}
-
 long sys_pipe2(vaddr_t ends_at, unsigned flags)
 {
-	static uint64_t pipes_made;
-	int ends[2];
-
 	if (flags & ~(O_CLOEXEC | O_NONBLOCK))
 		return -EINVAL;
-	struct inode *inode = kmalloc(sizeof(*inode));
+	struct inode *inode = inode_create_nameless(sizeof(*inode), &pipe_operations, S_IFIFO);
 
 	if (!inode)
 		return -ENOMEM;
-	inode_init(inode, &pipe_operations, FS_PIPES, ++pipes_made, PIPE_MODE);
-	ends[0] = open_end(inode, flags | O_RDONLY);
-	ends[1] = ends[0] < 0 ? ends[0] : open_end(inode, flags | O_WRONLY);
-	inode_release(inode);
-	int error = ends[1] < 0 ? ends[1] : user_write(ends_at, ends, sizeof(ends));
+	int reading = descriptor_open(inode_hold(inode), flags | O_RDONLY);
 
-	if (error) {
-		sys_close(ends[0]);
-		sys_close(ends[1]);
-	}
-	return error;
+	return descriptors_hand_over(reading, descriptor_open(inode, flags | O_WRONLY), ends_at);
 }

@@ -1,6 +1,6 @@
-/* poll() and select(). A caller that must wait watches its files, and looks at them all again
- * after an event on any. */
-#include "kernel/fs/file.h"
+/* Watches, and poll() and select(). A caller of those that must wait watches its files, and looks
+ * at them all again after an event on any. */
+#include "kernel/fs/poll.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/user.h"
@@ -25,49 +25,109 @@ struct select_request {
 	uint64_t ready[SELECT_SETS][DESCRIPTOR_MAX / WORD_BITS];
 };
 
-struct poller {
-	struct wait_queue queue;
-	bool has_event; /* looking may sleep, and an event must not slip by meanwhile */
-	bool watching;  /* false during the first look, which is often the last */
-	struct watch *watches;
-	int error;
-};
+static struct tree watches_by_source, watches_by_file;
+size_t epoll_watch_count;
 
-struct watch {
-	struct tree_item item; /* in `watches`, by pipe and then by poller */
-	struct poller *poller;
-	struct watch *next;
-};
-
-static struct tree watches;
-
-void poll_wake(const struct pipe *pipe)
+void poller_init(struct poller *poller, const struct inode *inode)
 {
-	for (struct tree_item *item = tree_seek(&watches, (uintptr_t)pipe, 0); item;
-	     item = tree_after(item)) {
-		struct poller *poller = CONTAINER_OF(item, struct watch, item)->poller;
+	*poller = (struct poller){.inode = inode};
+	wait_queue_init(&poller->queue);
+	list_init(&poller->ready);
+	list_init(&poller->idle);
+}
 
-		poller->has_event = true;
-		thread_wake_all(&poller->queue);
+void watch_set_ready(struct watch *watch, bool ready)
+{
+	list_remove(&watch->link);
+	list_append(ready ? &watch->poller->ready : &watch->poller->idle, &watch->link);
+	watch->turn = ready ? ++watch->poller->turns : 0;
+}
+
+/* NOLINTBEGIN(misc-no-recursion): at most poll() on an epoll that watches an epoll. */
+
+void poller_wake(struct poller *poller)
+{
+	thread_wake_one(&poller->queue);
+	if (poller->inode)
+		poll_wake(poller->inode, POLL_READABLE);
+}
+
+void poll_wake(const struct inode *source, unsigned events)
+{
+	struct poller *woken = NULL; /* a poller's watches come together, and it is woken once */
+
+	for (struct tree_item *item = tree_seek(&watches_by_source, (uintptr_t)source, 0); item;
+	     item = tree_after(item)) {
+		struct watch *watch = CONTAINER_OF(item, struct watch, by_source);
+
+		if (!(watch->events & events))
+			continue;
+		if (!watch->turn)
+			watch_set_ready(watch, true);
+		if (watch->poller != woken)
+			poller_wake(woken = watch->poller);
 	}
 }
 
-static void watch(struct poller *poller, const struct pipe *pipe)
+/* NOLINTEND(misc-no-recursion) */
+
+/* An address has 48 bits, which leaves room for a descriptor. */
+static uint64_t key_of(const struct poller *poller, int descriptor)
 {
-	if (poller->error || tree_find(&watches, (uintptr_t)pipe, (uintptr_t)poller))
-		return;
+	return (uintptr_t)poller * DESCRIPTOR_MAX + descriptor;
+}
+
+struct watch *watch_find(const struct poller *poller, const struct file *file, int descriptor)
+{
+	return TREE_OWNER(tree_find(&watches_by_file, (uintptr_t)file, key_of(poller, descriptor)),
+			  struct watch, by_file);
+}
+
+int watch_add(struct poller *poller, struct file *file, int descriptor)
+{
+	const struct inode *source = S_ISCHR(file->inode->mode) ? NULL : file->inode;
 	struct watch *watch = kmalloc(sizeof(*watch));
 
-	if (!watch) {
-		poller->error = -ENOMEM;
-		return;
+	if (!watch || watch_find(poller, file, descriptor)) {
+		kfree(watch);
+		return watch ? -EEXIST : -ENOMEM;
 	}
-	*watch = (struct watch){.poller = poller, .next = poller->watches};
-	poller->watches = watch;
-	tree_add(&watches, &watch->item, (uintptr_t)pipe, (uintptr_t)poller);
+	*watch = (struct watch){.poller = poller, .file = file, .events = ~0U};
+	list_append(&poller->idle, &watch->link);
+	tree_add(&watches_by_source, &watch->by_source, (uintptr_t)source, (uintptr_t)poller);
+	tree_add(&watches_by_file, &watch->by_file, (uintptr_t)file, key_of(poller, descriptor));
+	epoll_watch_count += poller->inode != NULL;
+	return 0;
 }
 
-static unsigned events_of(struct poller *poller, int descriptor)
+void watch_remove(struct watch *watch)
+{
+	epoll_watch_count -= watch->poller->inode != NULL;
+	list_remove(&watch->link);
+	tree_remove(&watches_by_source, &watch->by_source.node);
+	tree_remove(&watches_by_file, &watch->by_file.node);
+	kfree(watch);
+}
+
+void poll_forget(const struct file *file)
+{
+	for (struct tree_item *item; (item = tree_seek(&watches_by_file, (uintptr_t)file, 0));)
+		watch_remove(CONTAINER_OF(item, struct watch, by_file));
+}
+
+void poller_clear(struct poller *poller)
+{
+	for (struct watch *watch; (watch = list_first(&poller->ready, struct watch, link)) ||
+				  (watch = list_first(&poller->idle, struct watch, link));) {
+		struct file *held = poller->inode ? NULL : watch->file;
+
+		watch_remove(watch);
+		file_release(held);
+	}
+}
+
+/* A descriptor's events, or -ENOMEM. Unless `poller` is NULL, it watches the file from now on. */
+static int events_of(struct poller *poller, int descriptor)
 {
 	struct file *file = file_table_get(process_current()->files, descriptor);
 
@@ -75,39 +135,37 @@ static unsigned events_of(struct poller *poller, int descriptor)
 		return POLLNVAL;
 	if (!file->operations->poll)
 		return POLL_READABLE | POLL_WRITABLE;
-	file_hold(file);
-	if (poller->watching)
-		watch(poller, file->inode->pipe);
-	unsigned events = file->operations->poll(file);
-
-	file_release(file);
-	return events;
+	if (poller && !watch_find(poller, file, 0) && watch_add(poller, file_hold(file), 0)) {
+		file_release(file);
+		return -ENOMEM;
+	}
+	return (int)file->operations->poll(file);
 }
 
-/* Call `look` until it gives something other than 0, or the deadline has passed. */
+/* Call `look` until it gives something other than 0, or the deadline has passed. The first look
+ * is often the last, so it watches nothing. */
 static long wait_for_events(long (*look)(struct poller *poller, void *request), void *request,
 			    uint64_t deadline)
 {
-	struct poller poller = {.queue = WAIT_QUEUE_INITIALIZER(poller.queue), .has_event = true};
-	long ready;
+	struct poller poller;
+	long ready = look(NULL, request);
 
-	while (!(ready = look(&poller, request)) && !poller.error &&
-	       (clock_now() < deadline || current_thread->signal_pending)) {
-		/* After an event the sleep ends at once, and only notices signals. */
-		if (signal_sleep(&poller.queue, "poll", poller.has_event ? 0 : deadline) ==
-		    -EINTR) {
+	poller_init(&poller, NULL);
+	for (bool first = true;
+	     !ready && (clock_now() < deadline || current_thread->signal_pending); first = false) {
+		/* Looking may sleep, and miss an event. Then this only notices signals. */
+		bool look_again = first || !list_is_empty(&poller.ready);
+
+		if (signal_sleep(&poller.queue, "poll", look_again ? 0 : deadline) == -EINTR) {
 			ready = -EINTR;
 			break;
 		}
-		poller.has_event = false;
-		poller.watching = true;
+		list_for_each(watch, &poller.ready, struct watch, link)
+			watch_set_ready(watch, false);
+		ready = look(&poller, request);
 	}
-	for (struct watch *watch = poller.watches; watch; watch = poller.watches) {
-		poller.watches = watch->next;
-		tree_remove(&watches, &watch->item.node);
-		kfree(watch);
-	}
-	return ready ? ready : poller.error;
+	poller_clear(&poller);
+	return ready;
 }
 
 static long look_at_array(struct poller *poller, void *argument)
@@ -121,8 +179,11 @@ static long look_at_array(struct poller *poller, void *argument)
 
 		if (user_read(&entry, at, sizeof(entry)))
 			return -EFAULT;
-		entry.happened = entry.descriptor < 0 ? 0 : events_of(poller, entry.descriptor);
-		entry.happened &= entry.wanted | POLLERR | POLLHUP | POLLNVAL;
+		int events = entry.descriptor < 0 ? 0 : events_of(poller, entry.descriptor);
+
+		if (events < 0)
+			return events;
+		entry.happened = events & (entry.wanted | POLLERR | POLLHUP | POLLNVAL);
 		if (user_write(at, &entry, sizeof(entry)))
 			return -EFAULT;
 		ready += entry.happened != 0;
@@ -180,12 +241,12 @@ static long look_at_sets(struct poller *poller, void *argument)
 	for (int set = 0; set < SELECT_SETS; set++) {
 		for (int descriptor = 0; descriptor < request->count; descriptor++) {
 			uint64_t bit = 1UL << descriptor % WORD_BITS;
-			unsigned events = request->wanted[set][descriptor / WORD_BITS] & bit
-						  ? events_of(poller, descriptor)
-						  : 0;
+			int events = request->wanted[set][descriptor / WORD_BITS] & bit
+					     ? events_of(poller, descriptor)
+					     : 0;
 
-			if (events & POLLNVAL)
-				return -EBADF;
+			if (events < 0 || (events & POLLNVAL))
+				return events < 0 ? events : -EBADF;
 			if (events & meaning[set]) {
 				request->ready[set][descriptor / WORD_BITS] |= bit;
 				ready++;

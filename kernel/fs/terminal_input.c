@@ -79,7 +79,7 @@ void terminal_receive(void)
 	}
 	queue_was_full = queued - dequeued == QUEUE_SIZE;
 	thread_wake_all(&terminal.readers);
-	poll_wake(NULL);
+	poll_wake(NULL, POLL_READABLE);
 }
 
 /* A line that fills the buffer is handed over in parts, so that none of it is lost. */

@@ -1,5 +1,8 @@
 /* Every system call, with arguments drawn from the values that find bugs. Only the caller suffers.
  */
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 
 #include "tests/guest/hostile/hostile.h"
@@ -10,6 +13,7 @@
 
 enum {
 	CALL_NUMBERS = 470,
+	DESCRIPTORS = 16,
 	CALLS_PER_CHILD = 150,
 	PATIENCE_US = 4000,
 	NO_SUCH_PID = 0x3fffffff
@@ -49,7 +53,7 @@ static long interesting(void)
 	case 2:
 	case 3:
 	case 4:
-		return random() % 10; /* descriptors, and small flags */
+		return random() % DESCRIPTORS; /* descriptors, and small flags */
 	case 5:
 		return random() % 2 ? random() % 128 : 1L << random() % 32 | random() % 4;
 	case 6:
@@ -93,7 +97,7 @@ static void furnish(void)
 {
 	int ends[2];
 
-	for (int fd = 0; fd < 10; fd++)
+	for (int fd = 0; fd < DESCRIPTORS; fd++)
 		close(fd);
 	open("/dev/zero", O_RDWR);
 	int file = open("a", O_RDWR | O_CREAT, 0700);
@@ -104,6 +108,16 @@ static void furnish(void)
 	open("/proc/self/pagemap", O_RDONLY);
 	open("/proc/self/maps", O_RDONLY);
 	open("/dev/null", O_RDWR);
+	socketpair(AF_UNIX, (random() % 2 ? SOCK_STREAM : SOCK_SEQPACKET) | SOCK_NONBLOCK, 0, ends);
+	write(ends[0], "message", sizeof("message"));
+	eventfd(1, EFD_NONBLOCK);
+	for (int i = 0; i < 2; i++) {
+		int epoll = epoll_create1(0);
+
+		for (int fd = 0; fd < epoll; fd++)
+			epoll_ctl(epoll, EPOLL_CTL_ADD, fd,
+				  &(struct epoll_event){.events = random()});
+	}
 
 	mmap(SCRATCH, SCRATCH_SIZE, PROT_RW, PRIVATE_ANONYMOUS | MAP_FIXED, -1, 0);
 	mmap(SCRATCH + 4 * PAGE, 2 * PAGE, PROT_RW, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
