@@ -61,6 +61,8 @@ class Machine:
     memory: int = 32 * MIB
     kernel: Path | None = KERNEL
     qemu_args: list[str] = field(default_factory=list)
+    cpu: str = ""  # a model for -cpu; by default QEMU's own
+    misses: Path | None = None  # where a kernel with report_misses=1 reports
 
     def disk(self, name: str) -> Disk:
         return {disk.name: disk for disk in self.disks}[name]
@@ -70,6 +72,11 @@ class Machine:
         command = [find_tool(os.environ.get("QEMU", "qemu-system-x86_64")),
                    "-m", f"{self.memory // KIB}K", "-nodefaults", "-display", "none",
                    "-no-reboot", "-serial", "stdio"]
+        if self.cpu:
+            command += ["-cpu", self.cpu]
+        if self.misses:
+            command += ["-chardev", f"file,id=misses,path={_escape(self.misses)}",
+                        "-device", "isa-debugcon,chardev=misses"]
         for disk in self.disks:
             command += ["-drive", disk.qemu_option()]
         if self.kernel is not None:
