@@ -38,6 +38,7 @@ static const uint8_t READ_DMA[] = {0xc8, 0x25}, WRITE_DMA[] = {0xca, 0x35};
 static const uint8_t FLUSH_CACHE[] = {0xe7, 0xea};
 
 static void start_command(struct ata_channel *channel);
+static bool serve_drive(struct ata_channel *channel);
 
 static struct ata_drive *drive_of(const struct disk_request *request)
 {
@@ -75,24 +76,15 @@ uint8_t ata_await(const struct ata_channel *channel, uint64_t patience_ns)
 
 /* PIO: the CPU moves the data. */
 
-void ata_read_sector(const struct ata_channel *channel, void *buffer)
+void ata_move_sector(const struct ata_channel *channel, enum disk_operation operation, void *buffer)
 {
 	size_t words = SECTOR_SIZE / sizeof(uint16_t);
+	uint16_t port = channel->ports + ATA_DATA;
 
-	__asm__ volatile("rep insw"
-			 : "+D"(buffer), "+c"(words)
-			 : "d"(channel->ports + ATA_DATA)
-			 : "memory");
-}
-
-static void write_sector(const struct ata_channel *channel, const void *buffer)
-{
-	size_t words = SECTOR_SIZE / sizeof(uint16_t);
-
-	__asm__ volatile("rep outsw"
-			 : "+S"(buffer), "+c"(words)
-			 : "d"(channel->ports + ATA_DATA)
-			 : "memory");
+	if (operation == DISK_READ)
+		__asm__ volatile("rep insw" : "+D"(buffer), "+c"(words) : "d"(port) : "memory");
+	else
+		__asm__ volatile("rep outsw" : "+S"(buffer), "+c"(words) : "d"(port) : "memory");
 }
 
 static bool pio_finished(const struct ata_channel *channel)
@@ -105,10 +97,7 @@ static void pio_move_block(struct ata_channel *channel)
 	for (unsigned i = drive_of(channel->request)->pio_block; i && !pio_finished(channel); i--) {
 		void *data = phys_to_virt(channel->pio_segment->address + channel->pio_offset);
 
-		if (channel->request->operation == DISK_READ)
-			ata_read_sector(channel, data);
-		else
-			write_sector(channel, data);
+		ata_move_sector(channel, channel->request->operation, data);
 		channel->pio_offset += SECTOR_SIZE;
 		if (channel->pio_offset == channel->pio_segment->length) {
 			channel->pio_segment++;
@@ -127,8 +116,7 @@ static paddr_t dma_address(const struct ata_channel *channel, const struct disk_
 	return channel->bounce + (segment - channel->segments) * PAGE_SIZE;
 }
 
-/* Copy what is out of the controller's reach to its bounce pages for a write, or back after a read.
- */
+/* Copy what the controller cannot reach to its bounce pages for a write, or back after a read. */
 static void dma_bounce(const struct ata_channel *channel)
 {
 	bool bounced = false;
@@ -256,8 +244,6 @@ static void poll_reset(struct timer *timer)
 	finish_request(channel, -ETIMEDOUT);
 }
 
-static bool serve_drive(struct ata_channel *channel);
-
 static void command_timed_out(struct timer *timer)
 {
 	struct ata_channel *channel = CONTAINER_OF(timer, struct ata_channel, timer);
@@ -343,8 +329,8 @@ static void start_command(struct ata_channel *channel)
 		issue(channel, multiple ? READ_MULTIPLE : READ_SECTORS);
 	} else {
 		issue(channel, multiple ? WRITE_MULTIPLE : WRITE_SECTORS);
-		if (ata_await(channel, PIO_PATIENCE) &
-		    STATUS_DRQ) /* no interrupt asks for this one */
+		/* No interrupt asks for the first block. */
+		if (ata_await(channel, PIO_PATIENCE) & STATUS_DRQ)
 			pio_move_block(channel);
 	}
 }

@@ -71,7 +71,8 @@ struct ata_channel {
 void ata_select(struct ata_channel *channel, unsigned unit);
 /* Poll until the drive is not busy, or `patience_ns` has passed. Returns its status. */
 uint8_t ata_await(const struct ata_channel *channel, uint64_t patience_ns);
-void ata_read_sector(const struct ata_channel *channel, void *buffer);
+void ata_move_sector(const struct ata_channel *channel, enum disk_operation operation,
+		     void *buffer);
 
 void ata_submit(struct disk_request *request);
 void ata_interrupt(void *context);

@@ -5,6 +5,7 @@
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"
+#include "lib/string.h"
 
 #define PRIMARY_PORTS 0x1f0
 #define SECONDARY_PORTS 0x170
@@ -83,17 +84,8 @@ static bool identify(struct ata_channel *channel, unsigned unit, uint16_t *words
 	if ((ata_await(channel, IDENTIFY_PATIENCE) & (STATUS_BSY | STATUS_DRQ | STATUS_FAILED)) !=
 	    STATUS_DRQ)
 		return false;
-	ata_read_sector(channel, words);
+	ata_move_sector(channel, DISK_READ, words);
 	return words[ID_CAPABILITIES] & ID_HAS_LBA;
-}
-
-static uint64_t join_words(const uint16_t *words, unsigned count)
-{
-	uint64_t value = 0;
-
-	while (count--)
-		value = value << 16 | words[count];
-	return value;
 }
 
 static void probe_drive(struct ata_channel *channel, unsigned unit)
@@ -110,8 +102,10 @@ static void probe_drive(struct ata_channel *channel, unsigned unit)
 	drive->dma = channel->bus_master && words[ID_CAPABILITIES] & ID_HAS_DMA;
 	drive->pio_block =
 		words[ID_MULTIPLE] & ID_MULTIPLE_VALID ? MAX(words[ID_MULTIPLE] & 0xff, 1) : 1;
-	disk->sectors = drive->lba48 ? join_words(words + ID_LBA48_SECTORS, 3)
-				     : join_words(words + ID_LBA28_SECTORS, 2);
+	if (drive->lba48)
+		memcpy(&disk->sectors, &words[ID_LBA48_SECTORS], 3 * sizeof(*words));
+	else
+		memcpy(&disk->sectors, &words[ID_LBA28_SECTORS], 2 * sizeof(*words));
 	disk->submit = ata_submit;
 	snprintf(disk->name, sizeof(disk->name), "hd%c",
 		 (int)('a' + (channel - channels) * 2 + unit));

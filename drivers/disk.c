@@ -39,7 +39,7 @@ static void wake_waiter(struct disk_request *request, int error)
 	thread_wake_all(&awaited->waiter);
 }
 
-static int submit_and_wait(struct disk_request request)
+int disk_run(struct disk_request request)
 {
 	struct awaited_request awaited = {.request = request};
 
@@ -58,14 +58,14 @@ int disk_transfer(struct disk *disk, enum disk_operation operation, sector_t sec
 	struct disk_segment segment = {virt_to_phys(buffer), length};
 
 	ASSERT(length % SECTOR_SIZE == 0 && segment.address % PAGE_SIZE + length <= PAGE_SIZE);
-	return submit_and_wait((struct disk_request){.disk = disk,
-						     .operation = operation,
-						     .sector = sector,
-						     .segments = &segment,
-						     .segment_count = 1});
+	return disk_run((struct disk_request){.disk = disk,
+					      .operation = operation,
+					      .sector = sector,
+					      .segments = &segment,
+					      .segment_count = 1});
 }
 
 int disk_flush(struct disk *disk)
 {
-	return submit_and_wait((struct disk_request){.disk = disk, .operation = DISK_FLUSH});
+	return disk_run((struct disk_request){.disk = disk, .operation = DISK_FLUSH});
 }

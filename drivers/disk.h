@@ -24,6 +24,8 @@ extern struct disk *disks[DISK_MAX];
 extern size_t disk_count;
 
 void disk_add(struct disk *disk);
+/* Add a RAM disk. The memory must not belong to the VM. */
+void ramdisk_init(paddr_t start, paddr_t end);
 
 enum disk_operation {
 	DISK_READ,
@@ -58,10 +60,14 @@ struct disk_request {
  * its disk that was submitted before it. Never sleeps and never allocates. */
 void disk_submit(struct disk_request *request);
 
-/* Transfer up to a page of direct-mapped memory and wait. 0 or a negative errno. */
+/* These wait, and return 0 or a negative errno. */
+
+/* Submit a request that has no `done`. */
+int disk_run(struct disk_request request);
+/* Transfer up to a page of direct-mapped memory. */
 int disk_transfer(struct disk *disk, enum disk_operation operation, sector_t sector, void *buffer,
 		  size_t length);
-/* Empty the disk's write cache and wait. 0 or a negative errno. */
+/* Empty the disk's write cache. */
 int disk_flush(struct disk *disk);
 
 #endif

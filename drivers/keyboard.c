@@ -1,6 +1,6 @@
 /* A PS/2 keyboard with the US layout, behind an 8042 that the firmware has set to scan code set 1.
  */
-#include "drivers/console_devices.h"
+#include "drivers/console.h"
 #include "kernel/base/cpu.h"
 
 #define I8042_DATA 0x60
@@ -32,35 +32,29 @@ static const char *const cursor_keys[sizeof(keypad) - 1] = {
 };
 
 static bool shift, control, caps_lock, extended;
-static char typed[64];
-static size_t typed_in, typed_out;
+static const char *unsent = ""; /* of a cursor key's sequence */
 
-static void put(char byte)
-{
-	if (typed_in - typed_out < sizeof(typed))
-		typed[typed_in++ % sizeof(typed)] = byte;
-}
-
-static void press(unsigned key)
+/* The byte that the key sends, or -1 for none but what it leaves `unsent`. */
+static int press(unsigned key)
 {
 	if (key < sizeof(plain) && plain[key]) {
 		bool letter = plain[key] >= 'a' && plain[key] <= 'z';
 		const char *layout = shift != (caps_lock && letter) ? shifted : plain;
 
-		put((char)(control && layout[key] >= '@' ? layout[key] & CONTROL_MASK
-							 : layout[key]));
-	} else if (key - KEY_HOME < ARRAY_SIZE(cursor_keys)) {
-		if (!extended)
-			put(keypad[key - KEY_HOME]);
-		for (const char *byte = cursor_keys[key - KEY_HOME]; extended && *byte; byte++)
-			put(*byte);
+		return control && layout[key] >= '@' ? layout[key] & CONTROL_MASK : layout[key];
 	}
+	if (key - KEY_HOME >= ARRAY_SIZE(cursor_keys))
+		return -1;
+	if (extended)
+		unsent = cursor_keys[key - KEY_HOME];
+	return extended ? -1 : keypad[key - KEY_HOME];
 }
 
-static void decode(uint8_t code)
+static int decode(uint8_t code)
 {
 	unsigned key = code & ~CODE_RELEASED;
 	bool down = !(code & CODE_RELEASED);
+	int byte = -1;
 
 	if (key == KEY_LEFT_SHIFT || key == KEY_RIGHT_SHIFT)
 		shift = extended ? shift : down; /* cursor keys send false, extended shifts */
@@ -69,30 +63,23 @@ static void decode(uint8_t code)
 	else if (key == KEY_CAPS_LOCK)
 		caps_lock ^= down;
 	else if (down)
-		press(key);
+		byte = press(key);
 	extended = code == CODE_EXTENDED;
-}
-
-void keyboard_interrupt(void)
-{
-	uint8_t status;
-
-	while ((status = port_read8(I8042_STATUS)) != STATUS_ABSENT &&
-	       status & STATUS_OUTPUT_FULL) {
-		uint8_t code = port_read8(I8042_DATA);
-
-		if (!(status & STATUS_FROM_MOUSE))
-			decode(code);
-	}
-}
-
-/* The firmware has enabled the interrupt, but a code left unread would block the next. */
-void keyboard_enable_input(void)
-{
-	keyboard_interrupt();
+	return byte;
 }
 
 int keyboard_read(void)
 {
-	return typed_out == typed_in ? -1 : typed[typed_out++ % sizeof(typed)];
+	while (!*unsent) {
+		uint8_t status = port_read8(I8042_STATUS);
+
+		if (status == STATUS_ABSENT || !(status & STATUS_OUTPUT_FULL))
+			return -1;
+		uint8_t code = port_read8(I8042_DATA);
+		int byte = status & STATUS_FROM_MOUSE ? -1 : decode(code);
+
+		if (byte >= 0)
+			return byte;
+	}
+	return *unsent++;
 }

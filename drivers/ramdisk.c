@@ -1,15 +1,15 @@
-#include "drivers/ramdisk.h"
+/* A disk in memory: the root file system that GRUB loads when the ISO boots without one. */
 #include "drivers/disk.h"
+#include "kernel/base/clock.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
-#include "kernel/base/thread.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 
 static struct disk ramdisk = {.name = "ram"};
 static char *contents;
 static struct list requests = LIST_INITIALIZER(requests);
-static struct wait_queue work = WAIT_QUEUE_INITIALIZER(work);
+static struct timer timer;
 
 static int transfer(const struct disk_request *request)
 {
@@ -29,32 +29,29 @@ static int transfer(const struct disk_request *request)
 	return 0;
 }
 
-void ramdisk_thread(void *unused)
+static void serve_requests(struct timer *unused)
 {
-	for (;;) {
-		struct disk_request *request = list_first(&requests, struct disk_request, link);
+	struct disk_request *request;
 
-		if (request) {
-			list_remove(&request->link);
-			request->done(request, transfer(request));
-		} else {
-			thread_sleep(&work, "no requests", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
-		}
+	while ((request = list_first(&requests, struct disk_request, link))) {
+		list_remove(&request->link);
+		request->done(request, transfer(request));
 	}
 }
 
+/* Callers count on hearing of completion later, so the timer lends its interrupt. */
 static void ramdisk_submit(struct disk_request *request)
 {
 	list_append(&requests, &request->link);
-	thread_wake_all(&work);
+	timer_start(&timer, clock_now(), serve_requests);
 }
 
-void ramdisk_init(paddr_t start, size_t size)
+void ramdisk_init(paddr_t start, paddr_t end)
 {
 	contents = phys_to_virt(start);
-	ramdisk.sectors = size / SECTOR_SIZE;
+	ramdisk.sectors = (end - start) / SECTOR_SIZE;
 	ramdisk.submit = ramdisk_submit;
 	disk_add(&ramdisk);
 	kinfo("ram: %lu KiB from the boot loader; what is written to it is lost at power-off\n",
-	      size / KIB);
+	      (end - start) / KIB);
 }

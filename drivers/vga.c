@@ -1,5 +1,5 @@
 /* The VGA text screen, with the ECMA-48 ("ANSI") sequences that shells and viewers send. */
-#include "drivers/console_devices.h"
+#include "drivers/console.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
 #include "lib/string.h"

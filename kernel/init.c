@@ -1,6 +1,5 @@
 /* The first process, and the machine's end when it exits. */
 #include "boot/options.h"
-#include "drivers/console.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"

@@ -4,7 +4,6 @@
 #include "drivers/ata.h"
 #include "drivers/console.h"
 #include "drivers/irq.h"
-#include "drivers/ramdisk.h"
 #include "drivers/timer.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
@@ -54,19 +53,13 @@ static _Noreturn void idle(void)
 	}
 }
 
-static void add_ramdisk(void)
-{
-	start_thread("ramdisk", ramdisk_thread, true);
-	ramdisk_init(boot.module.start, boot.module.end - boot.module.start);
-}
-
 /* A spare root is used if no disk will do. Otherwise the VM gets its memory. */
 static void start_file_system(void)
 {
 	int error = fs_start();
 
 	if (boot.module.on_loan && error) {
-		add_ramdisk();
+		ramdisk_init(boot.module.start, boot.module.end);
 		error = fs_start();
 	} else if (boot.module.on_loan) {
 		vm_boot_add(&boot.module);
@@ -79,8 +72,8 @@ static void start_file_system(void)
 /* The rest of the boot needs to sleep, so it runs in a thread. */
 static void first_thread(void *unused)
 {
-	if (boot.module.end && !boot.module.on_loan)
-		add_ramdisk(); /* first, so that it is the root */
+	if (boot.module.end && !boot.module.on_loan) /* first, so that it is the root */
+		ramdisk_init(boot.module.start, boot.module.end);
 	ata_init(bounce_memory);
 	vm_start();
 	start_thread("kpageout", vm_pageout_thread, true);

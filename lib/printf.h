@@ -1,5 +1,4 @@
-/* Formatting: %d %u %x %o %c %s %p %%, with l, ll and z, width, precision, `*`, `-`, `0` and `#`.
- */
+/* Formatting: %d %u %x %o %c %s %p %%, with l, ll, z, width, precision, `*`, `-`, `0` and `#`. */
 #ifndef LIB_PRINTF_H
 #define LIB_PRINTF_H
 

@@ -167,20 +167,9 @@ size_t strlcpy(char *to, const char *from, size_t size)
 	return length;
 }
 
-/* UINT8_MAX for anything but a hexadecimal digit. */
-static unsigned digit_value(char digit)
-{
-	if (digit >= '0' && digit <= '9')
-		return digit - '0';
-	if (digit >= 'a' && digit <= 'f')
-		return digit - 'a' + 10;
-	if (digit >= 'A' && digit <= 'F')
-		return digit - 'A' + 10;
-	return UINT8_MAX;
-}
-
 bool parse_number(const char *text, uint64_t *value)
 {
+	static const char digits[] = "0123456789abcdef";
 	uint64_t total = 0;
 	unsigned base = 10;
 
@@ -189,11 +178,12 @@ bool parse_number(const char *text, uint64_t *value)
 		text += 2;
 	}
 	do {
-		unsigned digit = digit_value(*text);
+		int lower_case = *text >= 'A' && *text <= 'Z' ? *text - 'A' + 'a' : *text;
+		const char *digit = memchr(digits, lower_case, base);
 
-		if (digit >= base || total > (UINT64_MAX - digit) / base)
+		if (!digit || total > (UINT64_MAX - (digit - digits)) / base)
 			return false;
-		total = total * base + digit;
+		total = total * base + (digit - digits);
 	} while (*++text);
 	*value = total;
 	return true;

@@ -12,7 +12,6 @@
 #define CONTROL(letter) ((letter) ^ 0x40)
 #define CHUNK_SIZE 256 /* bytes on the stack at a time */
 #define NS_PER_VTIME (100 * NS_PER_MS)
-#define INIT_PID 1
 #define TCOFLUSH 1
 #define TCIOFLUSH 2
 
@@ -52,7 +51,7 @@ void terminal_start(void)
 	terminal.session = terminal.foreground = INIT_PID;
 	wait_queue_init(&terminal.readers);
 	console_on_input(terminal_receive);
-	terminal_receive();
+	terminal_receive(NULL);
 }
 
 int terminal_foreground_group(void)
@@ -177,7 +176,7 @@ static int change_settings(vaddr_t from, bool discard)
 	if ((settings.local ^ terminal.settings.local) & ICANON)
 		terminal.line_complete = terminal.length > 0;
 	terminal.settings = settings;
-	terminal_receive(); /* which wakes the readers */
+	terminal_receive(NULL); /* which wakes the readers */
 	return 0;
 }
 

@@ -55,7 +55,7 @@ extern struct terminal terminal;
 /* Write to the console, as the output flags say. */
 void terminal_output(const char *bytes, size_t length);
 /* Queue what the console has. Called from its interrupt. */
-void terminal_receive(void);
+void terminal_receive(void *unused);
 /* Process queued input until a line is complete or, in raw mode, `wanted` bytes are there.
  * Has a read something to return? */
 bool terminal_prepare(size_t wanted);

@@ -59,7 +59,7 @@ static int signal_of_key(uint8_t byte)
 	return is_key(byte, VSUSP) ? SIGTSTP : 0;
 }
 
-void terminal_receive(void)
+void terminal_receive(void *unused)
 {
 	int byte;
 
@@ -175,7 +175,7 @@ bool terminal_prepare(size_t wanted)
 		while (!is_prepared(wanted) && dequeued < queued)
 			process(queue[dequeued++ % QUEUE_SIZE]);
 		if (queue_was_full && queued - dequeued < QUEUE_SIZE)
-			terminal_receive();
+			terminal_receive(NULL);
 	} while (!is_prepared(wanted) && dequeued < queued);
 	return is_prepared(1);
 }

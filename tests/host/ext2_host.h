@@ -65,7 +65,6 @@ void kfree(void *memory)
 uint64_t clock_now(void) { return 0; }
 uint64_t clock_wall(void) { return 1700000000 * NS_PER_SECOND; }
 void thread_preempt_point(void) {}
-void thread_wake_all(struct wait_queue *queue) {}
 int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode mode,
 		 uint64_t deadline) { panic("would sleep for ever: %s", reason); }
 void mutex_init(struct mutex *mutex) { mutex->holder = NULL; }
@@ -103,12 +102,12 @@ int disk_transfer(struct disk *disk, enum disk_operation operation, sector_t sec
 }
 
 /* The only request that ext2 makes itself writes zeros. */
-void disk_submit(struct disk_request *request)
+int disk_run(struct disk_request request)
 {
-	size_t length = request->segment_count * request->segments[0].length;
+	size_t length = request.segment_count * request.segments[0].length;
 
-	memset(disk_bytes(request->sector * SECTOR_SIZE, length, true), 0, length);
-	request->done(request, 0);
+	memset(disk_bytes(request.sector * SECTOR_SIZE, length, true), 0, length);
+	return 0;
 }
 
 struct vm_file {

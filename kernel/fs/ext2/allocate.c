@@ -147,38 +147,22 @@ void ext2_free_block(uint32_t block)
  * An inode may reach the disk before its new indirect block does. If that block still held
  * old data, e2fsck would take it for block numbers, and clear the whole file as corrupt. */
 
-static struct wait_queue zeroing_done = WAIT_QUEUE_INITIALIZER(zeroing_done);
-static int zeroing_result;
-#define ZEROING_RUNS 1
-
-static void finish_zeroing(struct disk_request *request, int error)
-{
-	(void)request;
-	zeroing_result = error;
-	thread_wake_all(&zeroing_done);
-}
-
 static int zero_pool(void)
 {
 	static _Alignas(EXT2_MIN_BLOCK_SIZE) char zeros[EXT2_MIN_BLOCK_SIZE];
 	static struct disk_segment segments[POOL_BYTES / sizeof(zeros)];
-	static struct disk_request request;
 
 	for (size_t i = 0; i < ARRAY_SIZE(segments); i++)
 		segments[i] = (struct disk_segment){virt_to_phys(zeros), sizeof(zeros)};
-	request = (struct disk_request){
+	struct disk_request request = {
 		.disk = ext2.disk,
 		.operation = DISK_WRITE,
 		.sector = (sector_t)ext2.pool_start * ext2.sectors_per_block,
 		.segments = segments,
 		.segment_count = ext2.pool_blocks * (ext2.block_size / sizeof(zeros)),
-		.done = finish_zeroing,
 	};
-	zeroing_result = ZEROING_RUNS;
-	disk_submit(&request);
-	while (zeroing_result == ZEROING_RUNS)
-		thread_sleep(&zeroing_done, "zeroing blocks", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
-	return zeroing_result || disk_flush(ext2.disk) ? -EIO : 0;
+
+	return disk_run(request) || disk_flush(ext2.disk) ? -EIO : 0;
 }
 
 static int fill_pool(void)
