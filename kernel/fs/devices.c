@@ -144,22 +144,17 @@ static void stat_node(struct inode *inode, struct stat *stat)
 	stat->size = node_of(inode)->target ? strlen(node_of(inode)->target) : 0;
 }
 
-static bool root_has(const char *name)
-{
-	struct inode *found;
-
-	if (fs_root->operations->lookup(fs_root, name, &found))
-		return false;
-	inode_release(found);
-	return true;
-}
-
 /* Shared memory must work on a bare disk too, so there /dev/shm leads to the root. */
 static int read_link(struct inode *link, char *target)
 {
+	struct inode *found = NULL;
+
 	strlcpy(target, node_of(link)->target, PATH_MAX);
-	if (!strcmp(target, SHM_DIRECTORY) && !root_has(target + 1))
+	if (!strcmp(target, SHM_DIRECTORY) &&
+	    fs_root->operations->lookup(fs_root, target + 1, &found))
 		target[1] = '\0';
+	else
+		inode_release(found);
 	return 0;
 }
 

@@ -134,7 +134,7 @@ static long report(struct poller *poller, vaddr_t array, int most)
 long sys_epoll_pwait(int descriptor, vaddr_t array, int most, int milliseconds, vaddr_t mask,
 		     size_t mask_size)
 {
-	uint64_t deadline = milliseconds < 0 ? NO_DEADLINE : clock_now() + milliseconds * NS_PER_MS;
+	uint64_t deadline = poll_deadline(milliseconds);
 	struct file *file = descriptor_file(descriptor);
 
 	if (!file)

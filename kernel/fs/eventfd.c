@@ -17,6 +17,14 @@ static struct eventfd *eventfd_of(const struct file *file)
 	return CONTAINER_OF(file->inode, struct eventfd, inode);
 }
 
+static int wait_on(struct wait_queue *queue, const struct file *file)
+{
+	if (file->flags & O_NONBLOCK)
+		return -EAGAIN;
+	return thread_sleep(queue, "eventfd", SLEEP_INTERRUPTIBLE, NO_DEADLINE) ? -ERESTART_CALL
+										: 0;
+}
+
 /* Each reader wakes the next, for as long as there is something to take. */
 static void set_count(struct eventfd *event, uint64_t count)
 {
@@ -32,7 +40,7 @@ static int eventfd_read(struct file *file, struct io *io)
 	int error = io->remaining < sizeof(event->count) ? -EINVAL : 0;
 
 	while (!error && event->count == 0)
-		error = file_wait(file, &event->readers, "eventfd empty");
+		error = wait_on(&event->readers, file);
 	if (error)
 		return error;
 	uint64_t taken = event->is_semaphore ? 1 : event->count;
@@ -51,7 +59,7 @@ static int eventfd_write(struct file *file, struct io *io)
 	if (!error && added > COUNT_MAX)
 		error = -EINVAL;
 	while (!error && added > COUNT_MAX - event->count)
-		error = file_wait(file, &event->writers, "eventfd full");
+		error = wait_on(&event->writers, file);
 	if (error)
 		io->done = 0;
 	else

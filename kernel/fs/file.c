@@ -1,4 +1,4 @@
-/* Opening files, and reading and writing them whatever their kind. */
+/* Opening, mapping and closing files, whatever their kind. */
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/fs/path.h"
@@ -214,45 +214,6 @@ int file_open_executable(int directory, const char *text, struct file **opened)
 	}
 	path_release(&path);
 	return error;
-}
-
-static int check_range(const struct io *io)
-{
-	return io->position > INT64_MAX - io->remaining ? -EINVAL : 0;
-}
-
-long file_read(struct file *file, struct io *io)
-{
-	if (!file->readable)
-		return -EBADF;
-	if (S_ISDIR(file->inode->mode))
-		return -EISDIR;
-	int error = file->operations->read ? check_range(io) : -EINVAL;
-
-	if (!error && io->remaining)
-		error = file->operations->read(file, io);
-	return io->done ? (long)io->done : error;
-}
-
-long file_write(struct file *file, struct io *io)
-{
-	if (!file->writable)
-		return -EBADF;
-	int error = file->operations->write ? check_range(io) : -EINVAL;
-
-	if (!error && io->remaining)
-		error = file->operations->write(file, io);
-	if (io->done && (file->flags & O_DSYNC) && file->operations->sync &&
-	    file->operations->sync(file->inode, 0, VM_FILE_END))
-		return -EIO;
-	return io->done ? (long)io->done : error;
-}
-
-int file_wait(const struct file *file, struct wait_queue *queue, const char *reason)
-{
-	if (file->flags & O_NONBLOCK)
-		return -EAGAIN;
-	return thread_sleep(queue, reason, SLEEP_INTERRUPTIBLE, NO_DEADLINE) ? -ERESTART_CALL : 0;
 }
 
 uint64_t file_size_limit(uint64_t maximum)

@@ -44,13 +44,6 @@ int file_open(int directory, const char *text, unsigned flags, unsigned mode, st
  * file->inode->object. Until the file is released, writers get -ETXTBSY. */
 int file_open_executable(int directory, const char *text, struct file **opened);
 
-/* Transfer at io->position. The bytes done, or an error if none were. */
-long file_read(struct file *file, struct io *io);
-long file_write(struct file *file, struct io *io);
-
-/* Sleep until woken or signalled; or -EAGAIN, if the file must not block. */
-int file_wait(const struct file *file, struct wait_queue *queue, const char *reason);
-
 /* The size that the current process may give a file, on a file system that allows `maximum`. */
 uint64_t file_size_limit(uint64_t maximum);
 /* 0 if `size` is within that, else -EFBIG, and SIGXFSZ if RLIMIT_FSIZE is the reason. */
@@ -99,6 +92,16 @@ int descriptors_hand_over(int first, int second, vaddr_t to);
 int descriptor_lowest_free(int lowest);
 /* The current process's descriptors are below this. */
 int descriptor_limit(void);
+
+enum transfer_flag {
+	TRANSFER_WRITE = 1 << 0,
+	TRANSFER_VECTORS = 1 << 1, /* `address` and `size` are those of an array of struct iovec */
+	TRANSFER_AT = 1 << 2,      /* at `position`, leaving the file's own alone */
+};
+
+/* read() and write() in all their forms. */
+long descriptor_transfer(int descriptor, vaddr_t address, size_t size, uint64_t position,
+			 unsigned how);
 
 /* Drop the locks on `inode` of a file that is closing, or of a table that closes a descriptor. */
 void locks_release(struct inode *inode, const void *owner);

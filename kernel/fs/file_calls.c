@@ -16,8 +16,6 @@
 #define MFD_CLOEXEC 1U
 #define MEMFD_MODE 0777
 
-typedef long transfer_function(struct file *file, struct io *io);
-
 long sys_openat(int directory, vaddr_t path, unsigned flags, unsigned mode)
 {
 	struct file *file;
@@ -49,20 +47,37 @@ long sys_memfd_create(vaddr_t name_at, unsigned flags)
 	return result ? result : descriptor_install(file, 0, flags & MFD_CLOEXEC);
 }
 
-/* Transfer at *position, or else at the file's own position, which then moves. */
-static long transfer(struct file *file, transfer_function *function, struct io *io,
-		     const int64_t *position)
+/* Transfer at io->position. The bytes done, or an error if none were. */
+static long transfer_at(struct file *file, struct io *io, bool write)
 {
-	if (position) {
-		io->position = *position;
-		return *position < 0 ? -EINVAL : file->stream ? -ESPIPE : function(file, io);
-	}
-	if (file->stream)
-		return function(file, io);
+	const struct inode_operations *operations = file->operations;
+	int (*move)(struct file *, struct io *) = write ? operations->write : operations->read;
+
+	if (!(write ? file->writable : file->readable))
+		return -EBADF;
+	if (S_ISDIR(file->inode->mode))
+		return -EISDIR;
+	if (!move || io->position > INT64_MAX - io->remaining)
+		return -EINVAL;
+	int error = io->remaining ? move(file, io) : 0;
+
+	if (write && io->done && (file->flags & O_DSYNC) && operations->sync &&
+	    operations->sync(file->inode, 0, VM_FILE_END))
+		return -EIO;
+	return io->done ? (long)io->done : error;
+}
+
+/* Transfer at io->position if `how` says so, or else at the file's own, which then moves. */
+static long transfer(struct file *file, struct io *io, unsigned how)
+{
+	if ((how & TRANSFER_AT) && (io->position > INT64_MAX || file->stream))
+		return io->position > INT64_MAX ? -EINVAL : -ESPIPE;
+	if ((how & TRANSFER_AT) || file->stream)
+		return transfer_at(file, io, how & TRANSFER_WRITE);
 	if (mutex_lock_killable(&file->position_lock))
 		return -EINTR;
 	io->position = file->position;
-	long result = function(file, io);
+	long result = transfer_at(file, io, how & TRANSFER_WRITE);
 
 	if (result > 0)
 		file->position = io->position;
@@ -70,89 +85,37 @@ static long transfer(struct file *file, transfer_function *function, struct io *
 	return result;
 }
 
-static long transfer_buffer(int descriptor, transfer_function *function, vaddr_t buffer,
-			    size_t size, const int64_t *position)
+long descriptor_transfer(int descriptor, vaddr_t address, size_t size, uint64_t position,
+			 unsigned how)
 {
 	struct file *file = descriptor_file(descriptor);
 	struct io io;
-	int error = file ? io_for_user(&io, buffer, size) : -EBADF;
 
-	return error ? error : transfer(file, function, &io, position);
+	if (!file)
+		return -EBADF;
+	int error = (how & TRANSFER_VECTORS ? io_for_vectors : io_for_user)(&io, address, size);
+
+	io.position = position;
+	return error ? error : transfer(file, &io, how);
 }
 
-static long transfer_vectors(int descriptor, transfer_function *function, vaddr_t vectors,
-			     size_t count, const int64_t *position)
-{
-	struct file *file = descriptor_file(descriptor);
-	struct io io;
-	int error = file ? io_for_vectors(&io, vectors, count) : -EBADF;
-
-	return error ? error : transfer(file, function, &io, position);
-}
-
-long sys_read(int descriptor, vaddr_t buffer, size_t size)
-{
-	return transfer_buffer(descriptor, file_read, buffer, size, NULL);
-}
-
-long sys_write(int descriptor, vaddr_t buffer, size_t size)
-{
-	return transfer_buffer(descriptor, file_write, buffer, size, NULL);
-}
-
-long sys_pread64(int descriptor, vaddr_t buffer, size_t size, int64_t position)
-{
-	return transfer_buffer(descriptor, file_read, buffer, size, &position);
-}
-
-long sys_pwrite64(int descriptor, vaddr_t buffer, size_t size, int64_t position)
-{
-	return transfer_buffer(descriptor, file_write, buffer, size, &position);
-}
-
-long sys_readv(int descriptor, vaddr_t vectors, size_t count)
-{
-	return transfer_vectors(descriptor, file_read, vectors, count, NULL);
-}
-
-long sys_writev(int descriptor, vaddr_t vectors, size_t count)
-{
-	return transfer_vectors(descriptor, file_write, vectors, count, NULL);
-}
-
-long sys_preadv(int descriptor, vaddr_t vectors, size_t count, int64_t position)
-{
-	return transfer_vectors(descriptor, file_read, vectors, count, &position);
-}
-
-long sys_pwritev(int descriptor, vaddr_t vectors, size_t count, int64_t position)
-{
-	return transfer_vectors(descriptor, file_write, vectors, count, &position);
-}
-
-/* Copy up to a page from `in` at *position, which moves by what `out` accepted. */
-static long send_page(struct file *out, struct file *in, int64_t *position, void *buffer,
-		      size_t size)
-{
-	struct io io = io_for_kernel(buffer, MIN(size, PAGE_SIZE - *position % PAGE_SIZE));
-	long result = transfer(in, file_read, &io, position);
-
-	if (result <= 0)
-		return result;
-	io = io_for_kernel(buffer, result);
-	result = transfer(out, file_write, &io, NULL);
-	*position += MAX(result, 0);
-	return result;
-}
-
+/* Copy a page at a time from `in` at *position, which moves by what `out` accepted. */
 static long send_pages(struct file *out, struct file *in, int64_t *position, size_t size)
 {
 	void *buffer = kmalloc(PAGE_SIZE);
 	long result = buffer ? 0 : -ENOMEM;
 	size_t done = 0;
 
-	while (buffer && done < size &&
-	       (result = send_page(out, in, position, buffer, size - done)) > 0) {
+	while (buffer && done < size) {
+		struct io io =
+			io_for_kernel(buffer, MIN(size - done, PAGE_SIZE - *position % PAGE_SIZE));
+
+		io.position = *position;
+		result = transfer_at(in, &io, false);
+		io = io_for_kernel(buffer, io.done);
+		if (result <= 0 || (result = transfer(out, &io, TRANSFER_WRITE)) <= 0)
+			break;
+		*position += result;
 		done += result;
 		thread_preempt_point();
 		if (current_thread->signal_pending || current_thread->killed)

@@ -25,6 +25,9 @@ struct select_request {
 	uint64_t ready[SELECT_SETS][DESCRIPTOR_MAX / WORD_BITS];
 };
 
+/* How many of the files that a call asks about are ready, or an error. */
+typedef long look_function(struct poller *poller, void *request);
+
 static struct tree watches_by_source, watches_by_file;
 size_t epoll_watch_count;
 
@@ -144,8 +147,7 @@ static int events_of(struct poller *poller, int descriptor)
 
 /* Call `look` until it gives something other than 0, or the deadline has passed. The first look
  * is often the last, so it watches nothing. */
-static long wait_for_events(long (*look)(struct poller *poller, void *request), void *request,
-			    uint64_t deadline)
+static long wait_for_events(look_function *look, void *request, uint64_t deadline)
 {
 	struct poller poller;
 	long ready = look(NULL, request);
@@ -168,11 +170,30 @@ static long wait_for_events(long (*look)(struct poller *poller, void *request), 
 	return ready;
 }
 
+/* The same with a timespec, or else a timeval, that may be absent and is told the time left; and
+ * with the signal mask at mask.base, if there is one. */
+static long wait_timed(look_function *look, void *request, vaddr_t timeout, bool is_timespec,
+		       struct iovec mask)
+{
+	uint64_t ns = 0;
+	long result = timeout ? (is_timespec ? timespec_read : timeval_read)(timeout, &ns) : 0;
+	uint64_t deadline = timeout ? clock_now() + ns : NO_DEADLINE;
+
+	if (result || (result = signal_swap_mask(mask.base, mask.length)))
+		return result;
+	result = wait_for_events(look, request, deadline);
+	if (timeout)
+		(is_timespec ? timespec_write : timeval_write)(timeout, time_until(deadline));
+	return result;
+}
+
 static long look_at_array(struct poller *poller, void *argument)
 {
 	const struct poll_request *request = argument;
 	long ready = 0;
 
+	if (!poller && request->count > (size_t)descriptor_limit())
+		return -EINVAL;
 	for (size_t i = 0; i < request->count; i++) {
 		vaddr_t at = request->array + i * sizeof(struct pollfd);
 		struct pollfd entry;
@@ -191,44 +212,16 @@ static long look_at_array(struct poller *poller, void *argument)
 	return ready;
 }
 
-static long poll_until(vaddr_t array, size_t count, uint64_t deadline)
-{
-	struct poll_request request = {array, count};
-
-	if (count > (size_t)descriptor_limit())
-		return -EINVAL;
-	return wait_for_events(look_at_array, &request, deadline);
-}
-
 long sys_poll(vaddr_t array, unsigned count, int milliseconds)
 {
-	return poll_until(array, count,
-			  milliseconds < 0 ? NO_DEADLINE : clock_now() + milliseconds * NS_PER_MS);
-}
-
-/* The deadline for a time-out that may be absent. */
-static int read_timeout(int (*read)(vaddr_t from, uint64_t *ns), vaddr_t at, uint64_t *deadline)
-{
-	uint64_t ns = 0;
-	int error = at ? read(at, &ns) : 0;
-
-	*deadline = at ? clock_now() + ns : NO_DEADLINE;
-	return error;
+	return wait_for_events(look_at_array, &(struct poll_request){array, count},
+			       poll_deadline(milliseconds));
 }
 
 long sys_ppoll(vaddr_t array, unsigned count, vaddr_t timeout, vaddr_t mask, size_t mask_size)
 {
-	uint64_t deadline;
-	long result = read_timeout(timespec_read, timeout, &deadline);
-
-	if (!result)
-		result = signal_swap_mask(mask, mask_size);
-	if (result)
-		return result;
-	result = poll_until(array, count, deadline);
-	if (timeout)
-		timespec_write(timeout, time_until(deadline));
-	return result;
+	return wait_timed(look_at_array, &(struct poll_request){array, count}, timeout, true,
+			  (struct iovec){mask, mask_size});
 }
 
 static long look_at_sets(struct poller *poller, void *argument)
@@ -256,18 +249,22 @@ static long look_at_sets(struct poller *poller, void *argument)
 	return ready;
 }
 
-static long select_until(int count, const vaddr_t sets[SELECT_SETS], uint64_t deadline)
+static long select_sets(int count, const vaddr_t sets[SELECT_SETS], vaddr_t timeout,
+			bool is_timespec, vaddr_t mask_at)
 {
+	struct select_request request = {.count = CLAMP(count, 0, DESCRIPTOR_MAX)};
+	size_t size = DIV_ROUND_UP(request.count, WORD_BITS) * sizeof(uint64_t);
+	struct iovec mask = {0, 0};
+
 	if (count < 0)
 		return -EINVAL;
-	struct select_request request = {.count = MIN(count, DESCRIPTOR_MAX)};
-	size_t size = DIV_ROUND_UP(request.count, WORD_BITS) * sizeof(uint64_t);
-
+	if (mask_at && user_read(&mask, mask_at, sizeof(mask)))
+		return -EFAULT;
 	for (int set = 0; set < SELECT_SETS; set++) {
 		if (sets[set] && user_read(request.wanted[set], sets[set], size))
 			return -EFAULT;
 	}
-	long ready = wait_for_events(look_at_sets, &request, deadline);
+	long ready = wait_timed(look_at_sets, &request, timeout, is_timespec, mask);
 
 	for (int set = 0; ready >= 0 && set < SELECT_SETS; set++) {
 		if (sets[set] && user_write(sets[set], request.ready[set], size))
@@ -278,32 +275,11 @@ static long select_until(int count, const vaddr_t sets[SELECT_SETS], uint64_t de
 
 long sys_select(int count, vaddr_t reading, vaddr_t writing, vaddr_t urgent, vaddr_t timeout)
 {
-	uint64_t deadline;
-	long result = read_timeout(timeval_read, timeout, &deadline);
-
-	if (result)
-		return result;
-	result = select_until(count, (vaddr_t[]){reading, writing, urgent}, deadline);
-	if (timeout)
-		timeval_write(timeout, time_until(deadline));
-	return result;
+	return select_sets(count, (vaddr_t[]){reading, writing, urgent}, timeout, false, 0);
 }
 
 long sys_pselect6(int count, vaddr_t reading, vaddr_t writing, vaddr_t urgent, vaddr_t timeout,
 		  vaddr_t mask_at)
 {
-	struct iovec mask = {0, 0};
-	uint64_t deadline;
-	long result = read_timeout(timespec_read, timeout, &deadline);
-
-	if (!result && mask_at)
-		result = user_read(&mask, mask_at, sizeof(mask));
-	if (!result)
-		result = signal_swap_mask(mask.base, mask.length);
-	if (result)
-		return result;
-	result = select_until(count, (vaddr_t[]){reading, writing, urgent}, deadline);
-	if (timeout)
-		timespec_write(timeout, time_until(deadline));
-	return result;
+	return select_sets(count, (vaddr_t[]){reading, writing, urgent}, timeout, true, mask_at);
 }

@@ -24,6 +24,11 @@ struct watch {
 
 extern size_t epoll_watch_count;
 
+static inline uint64_t poll_deadline(int milliseconds)
+{
+	return milliseconds < 0 ? NO_DEADLINE : clock_now() + milliseconds * NS_PER_MS;
+}
+
 /* Only watch_add() and poller_clear() sleep. */
 
 void poller_init(struct poller *poller, const struct inode *inode);
