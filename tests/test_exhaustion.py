@@ -38,7 +38,7 @@ def test_full_disk(boot, block_size):
     assert_clean(result.root)
 
 
-@pytest.mark.parametrize("workload", ["memory", "segments", "files", "processes"])
+@pytest.mark.parametrize("workload", ["memory", "segments", "files", "processes", "events"])
 def test_each_kernel_allocation_fails_in_turn(boot, workload):
     assert_clean(boot(HOSTILE / "starve", workload, memory=8 * MIB, swap=[8 * MIB]).root)
 

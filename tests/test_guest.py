@@ -40,3 +40,8 @@ def test_under_the_other_policies(policy, boot):
                   timeout=300)
     assert result.output.count("\n0 failed\n") == len(PROGRAMS)
     assert_clean(result.root)
+
+
+@pytest.mark.parametrize("name", ["fs_events", "fs_sockets"])
+def test_waiting_calls_with_a_switch_at_every_chance(name, boot):
+    assert "ok " in boot(GUEST / name, options={"force_yield": 1}).output

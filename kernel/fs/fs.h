@@ -12,15 +12,9 @@ void fs_shutdown(void);
 
 extern struct inode *fs_root;
 
-/* A directory that the kernel lays over the root's entry of that name, whether or not there is one.
- */
-struct fs_overlay {
-	const char *name;
-	struct inode *inode;
-};
-
+/* Directories that the kernel lays over the root's entries of their names, present or not. */
 #define FS_OVERLAYS 2
-extern struct fs_overlay fs_overlays[FS_OVERLAYS];
+extern struct inode *fs_overlays[FS_OVERLAYS];
 
 /* The overlay that `name` in `directory` means, or NULL. Takes no reference. */
 struct inode *fs_overlay_find(const struct inode *directory, const char *name);

@@ -6,14 +6,13 @@
 #include "lib/errno.h"
 #include "lib/string.h"
 
-struct inode *fs_root;
-struct fs_overlay fs_overlays[FS_OVERLAYS];
+struct inode *fs_root, *fs_overlays[FS_OVERLAYS];
 
 struct inode *fs_overlay_find(const struct inode *directory, const char *name)
 {
 	for (size_t i = 0; directory == fs_root && i < FS_OVERLAYS; i++) {
-		if (!strcmp(name, fs_overlays[i].name))
-			return fs_overlays[i].inode;
+		if (!strcmp(name, fs_overlays[i]->name))
+			return fs_overlays[i];
 	}
 	return NULL;
 }
@@ -44,12 +43,11 @@ int fs_start(void)
 
 	if (error)
 		return error;
-	fs_overlays[0] = (struct fs_overlay){"dev", devices_root()};
-	fs_overlays[1] = (struct fs_overlay){"proc", proc_root()};
-	for (size_t i = 0; i < FS_OVERLAYS; i++) {
-		fs_overlays[i].inode->parent = fs_root;
-		fs_overlays[i].inode->name = (char *)fs_overlays[i].name;
-	}
+	fs_overlays[0] = devices_root();
+	fs_overlays[0]->name = "dev";
+	fs_overlays[1] = proc_root();
+	fs_overlays[1]->name = "proc";
+	fs_overlays[0]->parent = fs_overlays[1]->parent = fs_root;
 	terminal_start();
 	return 0;
 }

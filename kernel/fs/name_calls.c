@@ -270,8 +270,8 @@ static int next_entry(struct inode *directory, uint64_t *position, struct direct
 	if (at == POSITION_DOT_DOT)
 		return invent_entry("..", directory->parent ? directory->parent : directory, entry);
 	if (at < POSITION_OWN && directory == fs_root)
-		return invent_entry(fs_overlays[at - POSITION_OVERLAYS].name,
-				    fs_overlays[at - POSITION_OVERLAYS].inode, entry);
+		return invent_entry(fs_overlays[at - POSITION_OVERLAYS]->name,
+				    fs_overlays[at - POSITION_OVERLAYS], entry);
 	at -= MIN(at, POSITION_OWN);
 	do
 		result = directory->operations->read_directory(directory, &at, entry);

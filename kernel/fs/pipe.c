@@ -16,16 +16,19 @@
 
 static size_t total_capacity;
 
-int pipe_create(struct pipe **made)
+int pipe_create(struct inode *inode)
 {
-	if (total_capacity / PAGE_SIZE >= vm_total_pages / MEMORY_SHARE_MOST)
-		return -ENFILE;
-	struct pipe *pipe = *made = kmalloc(sizeof(*pipe));
-	bool plenty = total_capacity / PAGE_SIZE < vm_total_pages / MEMORY_SHARE;
+	struct pipe *pipe = kmalloc(sizeof(*pipe));
+	size_t pages = total_capacity / PAGE_SIZE;
 
-	if (!pipe)
-		return -ENOMEM;
-	pipe->capacity = (plenty ? PIPE_PAGES : SMALL_PIPE_PAGES) * PAGE_SIZE;
+	if (inode->pipe || !pipe || pages >= vm_total_pages / MEMORY_SHARE_MOST) {
+		kfree(pipe);
+		return inode->pipe ? 0 : pipe ? -ENFILE : -ENOMEM;
+	}
+	pipe->inode = inode;
+	pipe->out = inode->pipe = pipe;
+	pipe->capacity =
+		(pages < vm_total_pages / MEMORY_SHARE ? PIPE_PAGES : SMALL_PIPE_PAGES) * PAGE_SIZE;
 	total_capacity += pipe->capacity;
 	mutex_init(&pipe->copying);
 	wait_queue_init(&pipe->for_data);
@@ -52,7 +55,7 @@ static size_t room(const struct pipe *pipe)
 unsigned pipe_events(const struct pipe *pipe)
 {
 	return (pipe->read < pipe->written ? POLL_READABLE : 0) |
-	       (room(pipe) >= PIPE_BUF ? POLL_WRITABLE : 0);
+	       (room(pipe->out) >= PIPE_BUF ? POLL_WRITABLE : 0);
 }
 
 /* Wake one of each side that could go on. It calls this again as it leaves, and so a crowd on
@@ -69,8 +72,8 @@ void pipe_announce(struct pipe *pipe)
 {
 	thread_wake_all(&pipe->for_room);
 	thread_wake_all(&pipe->for_data);
-	poll_wake(pipe->reading_end, POLLHUP);
-	poll_wake(pipe->writing_end, POLLHUP);
+	poll_wake(pipe->inode, POLLHUP);
+	poll_wake(pipe->out->inode, POLLHUP);
 }
 
 /* Move up to `length` bytes between `io` and the ring, from `at` on. */
@@ -94,8 +97,8 @@ static int copy(struct pipe *pipe, uint64_t at, size_t length, struct io *io, bo
 /* The bytes before `end` have been read. */
 static void consume(struct pipe *pipe, uint64_t end)
 {
-	if (room(pipe) < PIPE_BUF || pipe->has_messages) /* a writer may have been refused */
-		poll_wake(pipe->writing_end, POLL_WRITABLE);
+	if (room(pipe) < PIPE_BUF || pipe->header) /* a writer may have been refused */
+		poll_wake(pipe->out->inode, POLL_WRITABLE);
 	for (uint64_t page = pipe->read / PAGE_SIZE; page < end / PAGE_SIZE; page++) {
 		kfree(pipe->pages[page % PIPE_PAGES]);
 		pipe->pages[page % PIPE_PAGES] = NULL;
@@ -112,14 +115,14 @@ static long drain(struct pipe *pipe, struct io *io, bool peek)
 	if (mutex_lock_killable(&pipe->copying))
 		return -EINTR;
 	size_t length = pipe->written - pipe->read, before = io->done;
-	struct io header = io_for_kernel(&length, pipe->has_messages ? sizeof(length) : 0);
+	struct io header = io_for_kernel(&length, pipe->header);
 	int error = length ? copy(pipe, pipe->read, sizeof(length), &header, true) : -EAGAIN;
 	uint64_t start = pipe->read + header.done;
 
 	if (!error)
 		error = copy(pipe, start, length, io, true);
 	if (!peek)
-		consume(pipe, start + (pipe->has_messages ? length : io->done - before));
+		consume(pipe, start + (pipe->header ? length : io->done - before));
 	mutex_unlock(&pipe->copying);
 	return error ? error : (long)length;
 }
@@ -150,28 +153,26 @@ static int fill(struct pipe *pipe, struct io *io, size_t least)
 	if (mutex_lock_killable(&pipe->copying))
 		return -EINTR;
 	size_t length = io->remaining;
-	struct io header = io_for_kernel(&length, pipe->has_messages ? sizeof(length) : 0);
+	struct io header = io_for_kernel(&length, pipe->header);
 	int error = room(pipe) < least ? -EAGAIN
 				       : copy(pipe, pipe->written, sizeof(length), &header, false);
 
 	if (!error)
 		error = copy(pipe, pipe->written + header.done, room(pipe), io, false);
-	if (error && pipe->has_messages)
+	if (error && pipe->header)
 		io->done = 0; /* half a message is none */
 	else
 		pipe->written += header.done + length - io->remaining;
 	mutex_unlock(&pipe->copying);
-	poll_wake(pipe->reading_end, POLL_READABLE);
+	poll_wake(pipe->inode, POLL_READABLE);
 	return error || !io->remaining ? error : -EAGAIN;
 }
 
 int pipe_send(struct pipe *pipe, struct io *io, unsigned flags)
 {
-	size_t least = io->remaining <= PIPE_BUF ? io->remaining : 1;
+	size_t least = pipe->header || io->remaining <= PIPE_BUF ? pipe->header + io->remaining : 1;
 	int error = -EAGAIN;
 
-	if (pipe->has_messages)
-		least = sizeof(size_t) + io->remaining;
 	if (least > pipe->capacity)
 		return -EMSGSIZE;
 	while (error == -EAGAIN) {
@@ -187,7 +188,7 @@ int pipe_send(struct pipe *pipe, struct io *io, unsigned flags)
 			error = -ERESTART_CALL;
 		}
 	}
-	if (error == -EPIPE && !(flags & MSG_NOSIGNAL) && !pipe->has_messages)
+	if (error == -EPIPE && !(flags & MSG_NOSIGNAL) && !pipe->header)
 		signal_send(process_current(), SIGPIPE);
 	return error;
 }
@@ -199,9 +200,9 @@ int pipe_read(struct file *file, struct io *io)
 	return (int)MIN(result, 0);
 }
 
-static int pipe_write(struct file *file, struct io *io)
+int pipe_write(struct file *file, struct io *io)
 {
-	return pipe_send(file->inode->pipe, io, pipe_flags_of(file));
+	return pipe_send(file->inode->pipe->out, io, pipe_flags_of(file));
 }
 
 /* A reader's `private` is set if it opened a FIFO before any writer, and did not wait.
@@ -283,25 +284,15 @@ static int await_partner(struct file *file)
 
 int pipe_open(struct file *file)
 {
-	struct inode *inode = file->inode;
-	struct pipe *fresh = NULL;
-
-	if (!file->readable && !file->writable)
-		return -EINVAL;
-	int error = inode->pipe ? 0 : pipe_create(&fresh);
+	int error = file->readable || file->writable ? pipe_create(file->inode) : -EINVAL;
 
 	if (error)
 		return error;
-	if (inode->pipe) /* perhaps only since that slept */
-		pipe_free(fresh);
-	else
-		inode->pipe = fresh;
 	file->operations = &pipe_operations;
 	file->stream = true;
-	inode->pipe->reading_end = inode->pipe->writing_end = inode;
-	inode->pipe->reader_opens += file->readable;
-	inode->pipe->writer_opens += file->writable;
-	count_file(inode->pipe, file, 1);
+	file->inode->pipe->reader_opens += file->readable;
+	file->inode->pipe->writer_opens += file->writable;
+	count_file(file->inode->pipe, file, 1);
 	error = await_partner(file);
 	if (error)
 		pipe_close(file);

@@ -11,19 +11,21 @@
 #define MSG_NOSIGNAL 0x4000
 
 struct pipe {
+	const struct inode *inode; /* whose files read it; only for poll_wake() */
+	struct pipe *out;          /* what they write to: this pipe, or a socket's other one */
 	char *pages[PIPE_PAGES];
 	size_t capacity;        /* bytes */
 	uint64_t read, written; /* bytes, ever */
-	bool has_messages;      /* each write is kept whole, behind its length */
+	size_t header; /* if writes are kept whole as messages, the size of each one's length */
+	int socket_type;
 	unsigned readers, writers;
-	unsigned reader_opens, writer_opens; /* ever: a partner may come and go while we sleep */
-	const struct inode *reading_end, *writing_end; /* only for poll_wake() */
-	struct mutex copying;                          /* a copy can fault, and so sleep */
+	unsigned reader_opens, writer_opens;  /* ever: a partner may come and go while we sleep */
+	struct mutex copying;                 /* a copy can fault, and so sleep */
 	struct wait_queue for_data, for_room; /* readers, and writers; also while they open */
 };
 
-/* An empty pipe that nobody has open. 0, -ENFILE or -ENOMEM. May sleep. */
-int pipe_create(struct pipe **made);
+/* Give an inode an empty pipe, unless it has one. 0, -ENFILE or -ENOMEM. May sleep. */
+int pipe_create(struct inode *inode);
 /* NULL is harmless. */
 void pipe_free(struct pipe *pipe);
 
@@ -34,7 +36,7 @@ static inline bool pipe_is_broken(const struct pipe *pipe)
 
 /* Call when a side has come or gone. Never sleeps. */
 void pipe_announce(struct pipe *pipe);
-/* POLL_READABLE if a read would get data, and POLL_WRITABLE if a small write would fit. */
+/* POLL_READABLE if it holds data, and POLL_WRITABLE if a small write would fit in its `out`. */
 unsigned pipe_events(const struct pipe *pipe);
 
 /* These two take MSG_ flags. This returns how many bytes there were to take, or an error. */
@@ -48,6 +50,7 @@ static inline unsigned pipe_flags_of(const struct file *file)
 
 /* Operations on the inode's `pipe`. */
 int pipe_read(struct file *file, struct io *io);
+int pipe_write(struct file *file, struct io *io);
 int pipe_ioctl(struct file *file, unsigned request, vaddr_t argument);
 
 #endif

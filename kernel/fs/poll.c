@@ -103,6 +103,8 @@ int watch_add(struct poller *poller, struct file *file, int descriptor)
 	return 0;
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it cannot see that a freed watch has left its list. */
+
 void watch_remove(struct watch *watch)
 {
 	epoll_watch_count -= watch->poller->inode != NULL;
@@ -128,6 +130,8 @@ void poller_clear(struct poller *poller)
 		file_release(held);
 	}
 }
+
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 /* A descriptor's events, or -ENOMEM. Unless `poller` is NULL, it watches the file from now on. */
 static int events_of(struct poller *poller, int descriptor)

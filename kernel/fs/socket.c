@@ -2,7 +2,6 @@
 #include "kernel/fs/pipe.h"
 #include "kernel/syscall.h"
 #include "kernel/user.h"
-#include "mm/page/kmalloc.h"
 
 #define AF_UNIX 1
 #define SOCK_STREAM 1
@@ -33,87 +32,52 @@ struct msghdr {
 	unsigned flags;
 };
 
-struct socket {
-	struct inode inode; /* its `pipe` leads here */
-	struct pipe *out;
-	struct socket *peer; /* the last of the two to go frees both pipes */
-	int type;
-};
-
-static struct socket *socket_of(struct inode *inode)
-{
-	return CONTAINER_OF(inode, struct socket, inode);
-}
-
 static void shut(struct pipe *pipe)
 {
 	pipe->readers = 0;
 	pipe_announce(pipe);
 }
 
+/* A pipe keeps its one writer for as long as that socket lasts. The second to go frees both. */
 static void socket_release(struct inode *inode)
 {
-	struct socket *socket = socket_of(inode);
+	struct pipe *in = inode->pipe;
 
-	if (socket->peer) {
-		socket->peer->peer = NULL;
-		shut(inode->pipe);
-		shut(socket->out);
-	} else {
-		pipe_free(inode->pipe);
-		pipe_free(socket->out);
+	if (in && in->writers) {
+		in->out->writers = 0;
+		shut(in);
+		shut(in->out);
+	} else if (in) {
+		pipe_free(in->out == in ? NULL : in->out);
+		pipe_free(in);
 	}
 	inode_free(inode);
 }
 
-static int socket_write(struct file *file, struct io *io)
-{
-	return pipe_send(socket_of(file->inode)->out, io, pipe_flags_of(file));
-}
-
 static unsigned socket_poll(struct file *file)
 {
-	const struct pipe *in = file->inode->pipe, *out = socket_of(file->inode)->out;
-	unsigned events = (pipe_events(in) & POLL_READABLE) | (pipe_events(out) & POLL_WRITABLE);
+	const struct pipe *in = file->inode->pipe;
+	unsigned events = pipe_events(in) | (pipe_is_broken(in->out) ? POLL_WRITABLE : 0);
 
 	if (pipe_is_broken(in))
-		events |= POLL_READABLE | POLLRDHUP | (pipe_is_broken(out) ? POLLHUP : 0);
-	return events | (pipe_is_broken(out) ? POLL_WRITABLE : 0);
+		events |= POLL_READABLE | POLLRDHUP | (pipe_is_broken(in->out) ? POLLHUP : 0);
+	return events;
 }
 
 static const struct inode_operations socket_operations = {
 	.release = socket_release,
 	.read = pipe_read,
-	.write = socket_write,
+	.write = pipe_write,
 	.poll = socket_poll,
 	.ioctl = pipe_ioctl,
 };
-
-/* A socket with only the pipe that leads to it. */
-static int socket_create(int type, struct inode **made)
-{
-	*made = inode_create_nameless(sizeof(struct socket), &socket_operations, S_IFSOCK);
-	if (!*made)
-		return -ENOMEM;
-	socket_of(*made)->type = type;
-	return pipe_create(&(*made)->pipe);
-}
-
-static void lead(struct socket *from, struct socket *to)
-{
-	from->peer = to;
-	from->out = to->inode.pipe;
-	from->out->has_messages = from->type != SOCK_STREAM;
-	from->out->readers = from->out->writers = 1;
-	from->out->writing_end = &from->inode;
-	from->out->reading_end = &to->inode;
-}
 
 long sys_socketpair(int family, unsigned type_and_flags, int protocol, vaddr_t ends_at)
 {
 	unsigned flags = O_RDWR | (type_and_flags & (O_CLOEXEC | O_NONBLOCK));
 	int type = (int)(type_and_flags & ~(O_CLOEXEC | O_NONBLOCK));
-	struct inode *first, *second = NULL;
+	struct inode *ends[2] = {NULL, NULL};
+	int error = 0;
 
 	if (family != AF_UNIX)
 		return -EAFNOSUPPORT;
@@ -121,39 +85,56 @@ long sys_socketpair(int family, unsigned type_and_flags, int protocol, vaddr_t e
 		return -EINVAL;
 	if (protocol != 0 && protocol != AF_UNIX)
 		return -EPROTONOSUPPORT;
-	int error = socket_create(type, &first);
-
-	if (error || (error = socket_create(type, &second))) {
-		inode_release(first);
-		inode_release(second);
+	for (int i = 0; !error && i < 2; i++) {
+		ends[i] = inode_create_nameless(sizeof(struct inode), &socket_operations, S_IFSOCK);
+		error = ends[i] ? pipe_create(ends[i]) : -ENOMEM;
+	}
+	if (error) {
+		inode_release(ends[0]);
+		inode_release(ends[1]);
 		return error;
 	}
-	lead(socket_of(first), socket_of(second));
-	lead(socket_of(second), socket_of(first));
-	int descriptor = descriptor_open(first, flags);
+	for (int i = 0; i < 2; i++) {
+		struct pipe *pipe = ends[i]->pipe;
 
-	return descriptors_hand_over(descriptor, descriptor_open(second, flags), ends_at);
+		pipe->out = ends[1 - i]->pipe;
+		pipe->socket_type = type;
+		pipe->header = type == SOCK_STREAM ? 0 : sizeof(size_t);
+		pipe->readers = pipe->writers = 1;
+	}
+	int first = descriptor_open(ends[0], flags);
+
+	return descriptors_hand_over(first, descriptor_open(ends[1], flags), ends_at);
 }
 
-/* The socket that a call names, or an error. Adds the MSG_ flags that its file implies. */
-static int find_socket(int descriptor, struct socket **socket, unsigned *flags)
+/* The pipe that a descriptor's socket reads, or NULL. Adds the MSG_ flags that its file implies. */
+static struct pipe *socket_of(int descriptor, unsigned *flags)
 {
 	struct file *file = descriptor_file(descriptor);
 
 	if (!file || file->operations != &socket_operations)
-		return file ? -ENOTSOCK : -EBADF;
-	*socket = socket_of(file->inode);
-	*flags |= pipe_flags_of(file);
-	return *flags & MSG_OOB ? -EOPNOTSUPP : 0;
+		return NULL;
+	if (flags)
+		*flags |= pipe_flags_of(file);
+	return file->inode->pipe;
 }
 
-static long send(int descriptor, struct io *io, unsigned flags)
+/* The error for that NULL. */
+static int no_socket(int descriptor)
 {
-	struct socket *socket;
-	int error = find_socket(descriptor, &socket, &flags);
+	return descriptor_file(descriptor) ? -ENOTSOCK : -EBADF;
+}
 
-	if (!error)
-		error = pipe_send(socket->out, io, flags);
+static long send(int descriptor, struct io *io, unsigned flags, bool addressed)
+{
+	struct pipe *in = socket_of(descriptor, &flags);
+
+	if (!in)
+		return no_socket(descriptor);
+	if (addressed || (flags & MSG_OOB))
+		return addressed ? -EISCONN : -EOPNOTSUPP;
+	int error = pipe_send(in->out, io, flags);
+
 	return io->done ? (long)io->done : error;
 }
 
@@ -161,43 +142,43 @@ long sys_sendto(int descriptor, vaddr_t buffer, size_t size, unsigned flags, vad
 		unsigned name_length)
 {
 	struct io io;
-	int error = name && name_length ? -EISCONN : io_for_user(&io, buffer, size);
 
-	return error ? error : send(descriptor, &io, flags);
+	return io_for_user(&io, buffer, size) ? -EFAULT
+					      : send(descriptor, &io, flags, name && name_length);
+}
+
+static int read_message(vaddr_t from, struct msghdr *message, struct io *io)
+{
+	if (user_read(message, from, sizeof(*message)))
+		return -EFAULT;
+	return io_for_vectors(io, message->vectors, message->vector_count);
 }
 
 long sys_sendmsg(int descriptor, vaddr_t message_at, unsigned flags)
 {
 	struct msghdr message;
 	struct io io;
+	int error = read_message(message_at, &message, &io);
 
-	if (user_read(&message, message_at, sizeof(message)))
-		return -EFAULT;
-	if (message.control_length) /* descriptors or credentials */
-		return -EOPNOTSUPP;
-	int error = message.name && message.name_length
-			    ? -EISCONN
-			    : io_for_vectors(&io, message.vectors, message.vector_count);
-
-	return error ? error : send(descriptor, &io, flags);
+	if (error || message.control_length) /* descriptors or credentials */
+		return error ? error : -EOPNOTSUPP;
+	return send(descriptor, &io, flags, message.name && message.name_length);
 }
 
 /* *outcome becomes MSG_TRUNC if a message was cut short, or else 0. */
 static long receive(int descriptor, struct io *io, unsigned flags, unsigned *outcome)
 {
-	struct socket *socket;
-	long result = find_socket(descriptor, &socket, &flags);
+	struct pipe *in = socket_of(descriptor, &flags);
+	long result;
 
-	if (result)
-		return result;
-	bool stream = socket->type == SOCK_STREAM;
-
+	if (!in || (flags & MSG_OOB))
+		return in ? -EOPNOTSUPP : no_socket(descriptor);
 	do
-		result = pipe_receive(socket->inode.pipe, io, flags);
-	while (result > 0 && io->remaining && stream &&
+		result = pipe_receive(in, io, flags);
+	while (result > 0 && io->remaining && !in->header &&
 	       (flags & (MSG_WAITALL | MSG_PEEK)) == MSG_WAITALL);
-	*outcome = !stream && result > (long)io->done ? MSG_TRUNC : 0;
-	if (result < 0 && !(stream && io->done))
+	*outcome = in->header && result > (long)io->done ? MSG_TRUNC : 0;
+	if (result < 0 && (in->header || !io->done))
 		return result;
 	return flags & *outcome ? result : (long)io->done;
 }
@@ -217,10 +198,8 @@ long sys_recvmsg(int descriptor, vaddr_t message_at, unsigned flags)
 {
 	struct msghdr message;
 	struct io io;
-	long result = user_read(&message, message_at, sizeof(message));
+	long result = read_message(message_at, &message, &io);
 
-	if (!result)
-		result = io_for_vectors(&io, message.vectors, message.vector_count);
 	if (!result)
 		result = receive(descriptor, &io, flags, &message.flags);
 	message.control_length = message.name_length = 0;
@@ -229,15 +208,14 @@ long sys_recvmsg(int descriptor, vaddr_t message_at, unsigned flags)
 
 long sys_shutdown(int descriptor, unsigned how)
 {
-	struct socket *socket;
-	int error = find_socket(descriptor, &socket, &(unsigned){0});
+	struct pipe *in = socket_of(descriptor, NULL);
 
-	if (error || how > SHUT_RDWR)
-		return error ? error : -EINVAL;
+	if (!in || how > SHUT_RDWR)
+		return in ? -EINVAL : no_socket(descriptor);
 	if (how != SHUT_WR)
-		shut(socket->inode.pipe);
+		shut(in);
 	if (how != SHUT_RD)
-		shut(socket->out);
+		shut(in->out);
 	return 0;
 }
 
@@ -256,27 +234,24 @@ static int answer(int value, int size, vaddr_t to, vaddr_t room_at)
 
 long sys_getsockname(int descriptor, vaddr_t name, vaddr_t length_at)
 {
-	struct socket *socket;
-	int error = find_socket(descriptor, &socket, &(unsigned){0});
-
-	return error ? error : answer(AF_UNIX, sizeof(uint16_t), name, length_at);
+	return socket_of(descriptor, NULL) ? answer(AF_UNIX, sizeof(uint16_t), name, length_at)
+					   : no_socket(descriptor);
 }
 
 long sys_getsockopt(int descriptor, int level, int option, vaddr_t value_at, vaddr_t length_at)
 {
-	struct socket *socket;
-	int error = find_socket(descriptor, &socket, &(unsigned){0});
+	const struct pipe *in = socket_of(descriptor, NULL);
 
-	if (error)
-		return error;
+	if (!in)
+		return no_socket(descriptor);
 	switch (level == SOL_SOCKET ? option : 0) {
 	case SO_TYPE:
-		return answer(socket->type, sizeof(int), value_at, length_at);
+		return answer(in->socket_type, sizeof(int), value_at, length_at);
 	case SO_DOMAIN:
 		return answer(AF_UNIX, sizeof(int), value_at, length_at);
 	case SO_SNDBUF:
 	case SO_RCVBUF:
-		return answer((int)socket->out->capacity, sizeof(int), value_at, length_at);
+		return answer((int)in->out->capacity, sizeof(int), value_at, length_at);
 	case SO_ERROR:
 	case SO_PROTOCOL:
 		return answer(0, sizeof(int), value_at, length_at);
@@ -288,11 +263,8 @@ long sys_getsockopt(int descriptor, int level, int option, vaddr_t value_at, vad
 /* The sizes of the buffers are hints. Nothing else can be set. */
 long sys_setsockopt(int descriptor, int level, int option)
 {
-	struct socket *socket;
-	int error = find_socket(descriptor, &socket, &(unsigned){0});
-
-	if (error)
-		return error;
+	if (!socket_of(descriptor, NULL))
+		return no_socket(descriptor);
 	return level == SOL_SOCKET && (option == SO_SNDBUF || option == SO_RCVBUF) ? 0
 										   : -ENOPROTOOPT;
 }

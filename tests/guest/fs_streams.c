@@ -1,6 +1,7 @@
 /* Pipes, FIFOs, devices, poll() and select(). */
 #include "tests/guest/harness.h"
 #include <poll.h>
+#include <semaphore.h>
 #include <sys/ioctl.h>
 #include <sys/select.h>
 #include <sys/uio.h>
@@ -190,4 +191,28 @@ TEST(dev_stdin_reopens_a_pipe)
 	CHECK_OK(pipe(ends));
 	CHECK_OK(dup2(ends[0], 0) | write(ends[1], "abc", 3) | close(ends[1]));
 	CHECK_EQ(read(CHECK_OK(open("/dev/stdin", O_RDONLY)), back, 100), 3);
+}
+
+TEST(named_memory_and_semaphores_are_found_by_another_process)
+{
+	char memory[32], semaphore[32];
+
+	snprintf(memory, sizeof(memory), "/fs_streams-%d-m", getpid());
+	snprintf(semaphore, sizeof(semaphore), "/fs_streams-%d-s", getpid());
+	sem_t *filled = sem_open(semaphore, O_CREAT | O_EXCL, 0600, 0);
+	int fd = CHECK_OK(shm_open(memory, O_RDWR | O_CREAT | O_EXCL, 0600));
+
+	CHECK(filled != SEM_FAILED);
+	CHECK_OK(ftruncate(fd, PAGE));
+	pid_t child = CHECK_OK(fork());
+
+	if (child == 0) {
+		CHECK_OK(sem_close(filled));
+		fill(map_file(CHECK_OK(shm_open(memory, O_RDWR, 0)), PAGE, MAP_SHARED), PAGE, 1);
+		_exit(sem_post(sem_open(semaphore, 0)));
+	}
+	CHECK_OK(sem_wait(filled));
+	CHECK(shm_unlink(memory) == 0 && sem_unlink(semaphore) == 0);
+	CHECK_FILLED(map_file(fd, PAGE, MAP_SHARED), PAGE, 1);
+	CHECK_EXITS(child, 0);
 }

@@ -1,7 +1,10 @@
 /* Fail each kernel allocation of a workload in turn. A call may then fail, or its caller be killed;
  * a call that succeeds has done its work, and the kernel stays sound and leaks nothing. */
 #include <poll.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/shm.h>
+#include <sys/socket.h>
 
 #include "tests/guest/hostile/hostile.h"
 
@@ -119,6 +122,24 @@ static void use_processes(void)
 	TRY(read((int)TRY(open("/proc/self/maps", O_RDONLY)), text, sizeof(text)));
 }
 
+static void use_events(void)
+{
+	struct epoll_event event = {.events = EPOLLIN};
+	int ends[2], epoll = (int)TRY(epoll_create1(0));
+	char data[PAGE];
+
+	TRY(socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends));
+	TRY(epoll_ctl(epoll, EPOLL_CTL_ADD, (int)TRY(dup2(ends[0], 200)), &event));
+	TRY(epoll_ctl(epoll, EPOLL_CTL_ADD, (int)TRY(eventfd(0, 0)), &event));
+	CHECK_EQ(TRY(poll(&(struct pollfd){epoll, POLLIN, 0}, 1, 10)), 0);
+	fill(data, PAGE, 1);
+	CHECK_EQ(TRY(write(ends[1], data, PAGE)), PAGE);
+	CHECK_EQ(TRY(epoll_wait(epoll, &event, 1, -1)), 1);
+	memset(data, 0, PAGE);
+	CHECK_EQ(TRY(read(ends[0], data, PAGE)), PAGE);
+	CHECK_FILLED(data, PAGE, 1);
+}
+
 static int tunable;
 
 static void set_countdown(long count)
@@ -180,4 +201,9 @@ TEST(files)
 TEST(processes)
 {
 	starve(use_processes);
+}
+
+TEST(events)
+{
+	starve(use_events);
 }
