@@ -1,6 +1,7 @@
 /* Running ATA commands. A request is started by ata_submit() if its channel is idle, and
  * otherwise by the interrupt that ends the one before. No thread waits in here. */
 #include "drivers/ata_channel.h"
+#include "drivers/timer.h"
 #include "kernel/base/counter.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
@@ -262,6 +263,7 @@ static void command_timed_out(struct timer *timer)
 
 static void start_timer(struct ata_channel *channel)
 {
+	timer_expect_disk();
 	timer_start(&channel->timer, clock_now() + tunables.disk_timeout_ms * NS_PER_MS,
 		    command_timed_out);
 }

@@ -97,9 +97,29 @@ static uint64_t pit_measure_cpu_hz(void)
 /* Raise IRQ_TIMER once, in `ns` or in 55 ms, whichever is sooner. Replaces any earlier order. */
 static void pit_interrupt_after(uint64_t ns)
 {
-	if (tunables.timer_us)
-		ns = MIN(ns, tunables.timer_us * NS_PER_US);
 	pit_load(CLAMP(ns * PIT_HZ / NS_PER_SECOND, 1, UINT16_MAX));
+}
+
+/* While QEMU records, a disk's interrupt is held back until the timer's next one. So after each
+ * command we ask for a few, at intervals that double until the tick serves as well. */
+static uint64_t hurried_at;
+
+static void hurry(struct timer *timer)
+{
+	uint64_t now = clock_now(), wait = MAX(now - hurried_at, tunables.disk_poll_us * NS_PER_US);
+
+	if (wait < NS_PER_TICK)
+		timer_start(timer, now + wait, hurry);
+}
+
+void timer_expect_disk(void)
+{
+	static struct timer timer;
+
+	if (tunables.disk_poll_us) {
+		hurried_at = clock_now();
+		hurry(&timer);
+	}
 }
 
 static uint8_t cmos_read(uint8_t index)
