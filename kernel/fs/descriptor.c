@@ -61,9 +61,10 @@ void descriptors_end_call(void)
 {
 	struct file **held = current_thread->files_held;
 
-	file_release(held[0]);
-	file_release(held[1]);
-	held[0] = held[1] = NULL;
+	for (int i = 0; i < 2 && held[i]; i++) {
+		file_release(held[i]);
+		held[i] = NULL;
+	}
 }
 
 /* The first descriptor from `descriptor` up whose bit is `value`, or DESCRIPTOR_MAX. */

@@ -158,6 +158,10 @@ long sys_lseek(int descriptor, int64_t offset, int whence)
 		return -ESPIPE;
 	if (S_ISCHR(file->inode->mode)) /* these are the same everywhere, and stay at 0 */
 		return 0;
+	/* Let a transfer in progress end, or it would undo this. Nothing below sleeps. */
+	if (mutex_lock_killable(&file->position_lock))
+		return -EINTR;
+	mutex_unlock(&file->position_lock);
 	uint64_t size = file->inode->object ? file->inode->object->size : 0, position = offset;
 
 	if (whence == SEEK_CUR)
