@@ -263,7 +263,7 @@ static void command_timed_out(struct timer *timer)
 
 static void start_timer(struct ata_channel *channel)
 {
-	timer_expect_disk();
+	timer_expect_device();
 	timer_start(&channel->timer, clock_now() + tunables.disk_timeout_ms * NS_PER_MS,
 		    command_timed_out);
 }

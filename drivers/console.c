@@ -1,6 +1,7 @@
 /* COM1, a 16550 UART, is driven here. The other devices have a file each. */
 #include "drivers/console.h"
 #include "drivers/irq.h"
+#include "drivers/timer.h"
 #include "kernel/base/cpu.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"
@@ -25,7 +26,22 @@
 
 #define DIVISOR_115200_BAUD 1
 
+#define FIFO_TRIGGER 14
+#define CREDIT_PORT 0xea /* a debug console of QEMU's */
+
 static bool has_uart;
+static uint8_t credit;
+
+/* While QEMU records, it hands the UART input whether there is room or not. So the launcher sends
+ * only as many bytes as we have told it that there is room for. */
+static void give_credit(void)
+{
+	if (tunables.recorded && credit) {
+		port_write8(CREDIT_PORT, credit);
+		timer_expect_device();
+	}
+	credit = 0;
+}
 
 /* The FIFO is left as it is: switching it would discard input that is already waiting. */
 void console_init(void)
@@ -55,8 +71,11 @@ void console_write(const char *bytes, size_t length)
 
 int console_read(void)
 {
-	if (has_uart && port_read8(UART_LSR) & LSR_DATA_READY)
+	if (has_uart && port_read8(UART_LSR) & LSR_DATA_READY) {
+		credit++;
 		return port_read8(UART_DATA);
+	}
+	give_credit();
 	return keyboard_read();
 }
 
@@ -68,4 +87,6 @@ void console_on_input(void (*ready)(void *unused))
 	if (tunables.serial_fifo)
 		port_write8(UART_FCR, FCR_ENABLE_TRIGGER_14);
 	port_write8(UART_IER, IER_RECEIVED);
+	credit = tunables.serial_fifo ? FIFO_TRIGGER : 1;
+	give_credit();
 }

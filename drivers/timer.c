@@ -17,6 +17,8 @@
 #define SAMPLE_TRIES 8
 #define STOPPED_SAMPLES 10000 /* they take milliseconds, and a count under a microsecond */
 
+#define HURRY_NS (10 * NS_PER_US) /* less than any device takes to answer */
+
 #define CMOS_INDEX 0x70
 #define CMOS_DATA 0x71
 #define RTC_SECONDS 0x00
@@ -100,23 +102,23 @@ static void pit_interrupt_after(uint64_t ns)
 	pit_load(CLAMP(ns * PIT_HZ / NS_PER_SECOND, 1, UINT16_MAX));
 }
 
-/* While QEMU records, a disk's interrupt is held back until the timer's next one. So after each
- * command we ask for a few, at intervals that double until the tick serves as well. */
+/* While QEMU records, a device's interrupt is held back until the timer's next one. So when one
+ * is expected we ask for a few, at intervals that double until the tick serves as well. */
 static uint64_t hurried_at;
 
 static void hurry(struct timer *timer)
 {
-	uint64_t now = clock_now(), wait = MAX(now - hurried_at, tunables.disk_poll_us * NS_PER_US);
+	uint64_t now = clock_now(), wait = MAX(now - hurried_at, HURRY_NS);
 
 	if (wait < NS_PER_TICK)
 		timer_start(timer, now + wait, hurry);
 }
 
-void timer_expect_disk(void)
+void timer_expect_device(void)
 {
 	static struct timer timer;
 
-	if (tunables.disk_poll_us) {
+	if (tunables.recorded) {
 		hurried_at = clock_now();
 		hurry(&timer);
 	}

@@ -4,7 +4,7 @@
 
 /* Measure the CPU's clock, read the date and start the kernel's clock. Takes a few milliseconds. */
 void timer_init(void);
-/* A disk has been given work, and will interrupt when that is done. */
-void timer_expect_disk(void);
+/* A device is likely to interrupt soon. */
+void timer_expect_device(void);
 
 #endif

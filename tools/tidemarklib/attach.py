@@ -41,7 +41,7 @@ def _in_background() -> bool:
         return False
 
 
-def _write(data: bytes) -> None:
+def write(data: bytes) -> None:
     while data:
         select.select([], [STDOUT], [])
         data = data[os.write(STDOUT, data):]
@@ -74,20 +74,20 @@ def _run_on_terminal(machine: Machine, timeout: float | None, paused: bool) -> R
             escaped = key == _ESCAPE and not escaped
 
     print("tidemark: to switch the machine off at once, press Ctrl-A and then x", file=sys.stderr)
-    with Qemu(machine, timeout, _write, paused) as qemu, _raw_terminal():
+    with Qemu(machine, timeout, write, paused) as qemu, _raw_terminal():
         qemu.forward(STDIN, deliver)
         return qemu.wait()
 
 
 def _run_on_pipes(machine: Machine, timeout: float | None, paused: bool) -> Result:
     cleaner = OutputCleaner()
-    with Qemu(machine, timeout, lambda data: _write(cleaner.feed(data)), paused) as qemu:
+    with Qemu(machine, timeout, lambda data: write(cleaner.feed(data)), paused) as qemu:
         if sys.stdin is None or _in_background():
             qemu.pipe(b"")
         else:
             qemu.forward(STDIN, qemu.pipe)
         result = qemu.wait()
-    _write(cleaner.finish())
+    write(cleaner.finish())
     return result
 
 

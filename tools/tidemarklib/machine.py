@@ -5,12 +5,15 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from .host import KERNEL, KIB, MIB, TidemarkError, find_tool
 
 # IDE positions in the order we fill them. The first two swap disks get a channel each.
 ROOT_POSITION = 0
 SWAP_POSITIONS = (2, 1, 3)
+
+IMAGE_PREFIX = "image-"  # of the drive that lies behind a journalled disk
 
 COMMAND_LINE_MAX = 4095  # bytes that the kernel keeps
 
@@ -21,6 +24,27 @@ class Throttle:
 
     requests_per_second: int = 0
     bytes_per_second: int = 0
+
+
+@dataclass(frozen=True)
+class Journal:
+    """QEMU's log of all that a run takes from outside: time, input, and when disks answer."""
+
+    mode: Literal["record", "replay"]
+    directory: Path  # QEMU runs there
+
+    @property
+    def log(self) -> Path:
+        return self.directory / "log"
+
+    @property
+    def kernel(self) -> Path:
+        """QEMU tells the kernel the name of its file, which must therefore always be the same."""
+        return self.directory / "tidemark.elf"
+
+    def qemu_arguments(self) -> list[str]:
+        # An instruction takes 2 ns of the guest's time, which is about what it takes to emulate.
+        return ["-icount", f"shift=1,rr={self.mode},rrfile={self.log.name}"]
 
 
 @dataclass
@@ -36,9 +60,21 @@ class Disk:
         self.name = self.name or self.path.stem
 
     def qemu_option(self) -> str:
+        return (f"id={self.name},if=ide,index={self.position},rerror=report,werror=report,"
+                + self._image_option())
+
+    def journalled_arguments(self) -> list[str]:
+        """The same disk, with its answers passing through the journal."""
+        channel, unit = divmod(self.position, 2)
+        image = IMAGE_PREFIX + self.name
+        return ["-drive", f"id={image},if=none,{self._image_option()}",
+                "-drive", f"id={self.name},if=none,driver=blkreplay,image={image}",
+                "-device", f"ide-hd,drive={self.name},bus=ide.{channel},unit={unit},"
+                           "rerror=report,werror=report"]
+
+    def _image_option(self) -> str:
         path = _escape(self.path.absolute())
-        options = [f"id={self.name}", "format=raw", "if=ide", f"index={self.position}",
-                   "rerror=report", "werror=report"]
+        options = ["format=raw"]
         if self.blkdebug:
             options += ["file.driver=blkdebug", f"file.config={_escape(self.blkdebug)}",
                         f"file.image.filename={path}"]
@@ -63,27 +99,35 @@ class Machine:
     qemu_args: list[str] = field(default_factory=list)
     cpu: str = ""  # a model for -cpu; by default QEMU's own
     misses: Path | None = None  # where a kernel with report_misses=1 reports
+    journal: Journal | None = None
 
     def disk(self, name: str) -> Disk:
         return {disk.name: disk for disk in self.disks}[name]
 
     def qemu_command(self) -> list[str]:
         """The command that boots this machine with its console on standard input and output."""
-        command = [find_tool(os.environ.get("QEMU", "qemu-system-x86_64")),
-                   "-m", f"{self.memory // KIB}K", "-nodefaults", "-display", "none",
+        command = [qemu_program(), "-m", f"{self.memory // KIB}K", "-nodefaults", "-display", "none",
                    "-no-reboot", "-serial", "stdio"]
         if self.cpu:
             command += ["-cpu", self.cpu]
         if self.misses:
-            command += ["-chardev", f"file,id=misses,path={_escape(self.misses)}",
+            command += ["-chardev", f"file,id=misses,path={_escape(self.misses.absolute())}",
                         "-device", "isa-debugcon,chardev=misses"]
         for disk in self.disks:
-            command += ["-drive", disk.qemu_option()]
+            command += (disk.journalled_arguments() if self.journal
+                        else ["-drive", disk.qemu_option()])
+        if self.journal:
+            command += self.journal.qemu_arguments()
         if self.kernel is not None:
             if not self.kernel.is_file():
                 raise TidemarkError(f"there is no kernel at {self.kernel}; run make first")
-            command += ["-kernel", str(self.kernel), "-append", self.command_line]
+            name = self.kernel.name if self.journal else str(self.kernel)
+            command += ["-kernel", name, "-append", self.command_line]
         return command + self.qemu_args
+
+
+def qemu_program() -> str:
+    return os.path.abspath(find_tool(os.environ.get("QEMU", "qemu-system-x86_64")))
 
 
 def _escape(path: Path) -> str:

@@ -47,13 +47,16 @@ class Monitor:
                 self._on_event(message["event"], message.get("data"))
         return messages
 
-    def execute(self, command: str, **arguments: object) -> Any:
-        """Run a command and return its answer."""
+    def send(self, command: str, **arguments: object) -> None:
         try:
             self.connection.sendall(
                 json.dumps({"execute": command, "arguments": arguments}).encode())
         except ConnectionError as error:
             raise self.lost() from error
+
+    def execute(self, command: str, **arguments: object) -> Any:
+        """Run a command and return its answer."""
+        self.send(command, **arguments)
         while True:
             for message in self.read():
                 if "error" in message:

@@ -19,7 +19,7 @@ from typing import Any
 
 from .console import END_OF_FILE, ERASE, EXIT_PREFIX, encode_input
 from .host import TidemarkError
-from .machine import Machine
+from .machine import IMAGE_PREFIX, Machine
 from .monitor import Monitor, MonitorLost
 from .result import DiskStats, Outcome, Result, Snapshot
 
@@ -28,8 +28,10 @@ from .result import DiskStats, Outcome, Result, Snapshot
 _MARK = re.compile(rb"@(mark|sync) (\S+)\r?\n")
 _EXIT_LINE = re.compile(EXIT_PREFIX + rb"(\d+)\r?\n")
 _CHUNK = 65536
+_CREDIT_PORT = 0xea
 _LONGEST_WAIT = threading.TIMEOUT_MAX / 2
 _GRACE = 2  # seconds after the time-out, for QEMU to give its statistics before it is killed
+_LOG_GRACE = 30  # the same, when a kill would lose the log of a recording
 _QUIET = 1  # seconds without output, after which we look whether the CPU has halted for good
 
 
@@ -57,6 +59,9 @@ class Qemu:
         self._disk_errors: dict[str, str] = {}
         self._overdue = False  # the watchdog has killed QEMU
         self._ending: Outcome | None = None
+        self._recording = machine.journal is not None and machine.journal.mode == "record"
+        self._credit = 0  # while recording: how many keys the guest has room for
+        self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> "Qemu":
         command = self.machine.qemu_command()
@@ -66,20 +71,29 @@ class Qemu:
         ours, theirs = socket.socketpair()
         self._monitor = Monitor(ours, self._on_event, self._complaints)
         self._started = self._last_alive = time.monotonic()
-        with theirs:
+        self._credits, credits_end = socket.socketpair()
+        if self._recording:  # See give_credit() in drivers/console.c.
+            command += ["-chardev", f"socket,id=credit,fd={credits_end.fileno()}",
+                        "-device", f"isa-debugcon,chardev=credit,iobase={_CREDIT_PORT}"]
+        with theirs, credits_end:
             self._process = subprocess.Popen(
                 [*command, "-S", "-no-shutdown", "-chardev", f"socket,id=qmp,fd={theirs.fileno()}",
-                 "-qmp", "chardev:qmp"], pass_fds=[theirs.fileno()],
+                 "-qmp", "chardev:qmp"],
+                pass_fds=[theirs.fileno(), *[credits_end.fileno()] * self._recording],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors,
+                cwd=self.machine.journal.directory if self.machine.journal else None,
                 start_new_session=True)
         assert self._process.stdin and self._process.stdout
         self._keyboard = self._process.stdin.fileno()
         self._screen = self._process.stdout.fileno()
         os.set_blocking(self._keyboard, False)
         # poll() keeps the time-out, but not while we wait for a silent QEMU or a slow reader.
-        self._watchdog = threading.Timer(min((self._timeout or 0) + _GRACE, _LONGEST_WAIT),
+        grace = _LOG_GRACE if self._recording else _GRACE
+        self._watchdog = threading.Timer(min((self._timeout or 0) + grace, _LONGEST_WAIT),
                                          self._kill_overdue)
         try:
+            if self._recording:
+                self._catch_signals()
             if self._timeout is not None:
                 self._watchdog.start()
             with self._unless_overdue():
@@ -92,7 +106,8 @@ class Qemu:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._process, self._monitor.connection, self._errors:
+        with self._process, self._monitor.connection, self._credits, self._errors:
+            self._restore_signals()
             self._end_process()
 
     # The process
@@ -113,6 +128,29 @@ class Qemu:
         if self._process.returncode is None:  # Once waited for, its number may be another's.
             self._kill()
             self._process.wait()
+
+    def _catch_signals(self) -> None:
+        """The first only switches the machine off, so that its log is finished."""
+        def switch_off(*_: object) -> None:
+            self._restore_signals()
+            self.power_off()
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            self._handlers[number] = signal.signal(number, switch_off)
+
+    def _restore_signals(self) -> None:
+        while self._handlers:
+            signal.signal(*self._handlers.popitem())
+
+    def _finish_log(self) -> bool:
+        """Have QEMU exit by itself. Once stopped, the guest does nothing that a replay won't."""
+        with contextlib.suppress(MonitorLost, subprocess.TimeoutExpired):
+            self._monitor.send("stop")
+            self._monitor.send("quit")
+            while select.select([self._screen], [], [], _LOG_GRACE)[0] and self._read_console():
+                pass
+            return self._process.wait(_LOG_GRACE) == 0
+        return False
 
     @contextlib.contextmanager
     def _unless_overdue(self) -> Iterator[None]:
@@ -152,7 +190,12 @@ class Qemu:
         seconds = time.monotonic() - self._started
         keys = ("rd_bytes", "rd_operations", "wr_bytes", "wr_operations", "flush_operations")
         return Snapshot(seconds, {disk["device"]: DiskStats(*(disk["stats"][key] for key in keys))
-                                  for disk in self.qmp("query-blockstats")})
+                                  for disk in self.qmp("query-blockstats")
+                                  if not disk["device"].startswith(IMAGE_PREFIX)})
+
+    def instructions(self) -> int:
+        """How many a machine with a journal has executed."""
+        return int(self.qmp("query-replay")["icount"])
 
     # The console
 
@@ -189,9 +232,11 @@ class Qemu:
         # A terminal's end of file is used up by one read, but a pipe's lasts. So keep them coming.
         keys = self._keys[:_CHUNK] or END_OF_FILE * select.PIPE_BUF
         try:
-            del self._keys[:os.write(self._keyboard, keys)]
+            sent = os.write(self._keyboard, keys[:self._credit] if self._recording else keys)
         except BrokenPipeError as error:
             raise self._monitor.lost() from error
+        del self._keys[:sent]
+        self._credit -= sent
 
     def _read_source(self, descriptor: int, deliver: Callable[[bytes], None]) -> None:
         data = os.read(descriptor, _CHUNK)
@@ -218,6 +263,8 @@ class Qemu:
         if self._source and len(self._keys) < _CHUNK:
             readers.append(self._source[0])
         writers = [self._keyboard] if self._keys or self._input_ended else []
+        if self._recording and self._credit == 0:
+            readers, writers = [*readers, self._credits.fileno()], []
         readable, writable, _ = select.select(readers, writers, [], longest)
         if self._monitor.connection.fileno() in readable:
             self._monitor.read()
@@ -225,6 +272,8 @@ class Qemu:
             self._take_marks()
         if self._source and self._source[0] in readable:
             self._read_source(*self._source)
+        if self._credits.fileno() in readable:
+            self._credit += sum(self._credits.recv(_CHUNK))
         if writable:
             self._write_keys()
         self._look_for_halt()
@@ -259,13 +308,14 @@ class Qemu:
         if self._ending is not Outcome.KILLED:
             with self._unless_overdue():
                 final = self.snapshot()
+        log_is_whole = self._recording and self._finish_log()
         self._end_process()
         while self._read_console():
             pass
         outcome, status = _judge(self._ending, bytes(self.console))
         root = next((disk.path for disk in self.machine.disks if disk.name == "root"), None)
         return Result(outcome, status, bytes(self.console), final, self.marks, root,
-                      self._disk_errors, self._complaints())
+                      self._disk_errors, self._complaints(), log_is_whole)
 
 
 def _judge(ending: Outcome, console: bytes) -> tuple[Outcome, int | None]:

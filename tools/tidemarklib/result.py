@@ -78,6 +78,7 @@ class Result:
     root: Path | None  # the root disk's image
     disk_errors: dict[str, str] = field(default_factory=dict)  # the host's first, by disk name
     qemu_warnings: str = ""
+    log_is_whole: bool = False  # QEMU was recording, and ended in good order
 
     @property
     def data(self) -> bytes:

@@ -4,7 +4,7 @@ import enum
 import os
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,7 @@ FRAMES_MAX = 1 << 24  # 64 GiB: more than the kernel can use, so more means dama
 
 _HEADER = struct.Struct("<16sI12x")
 _PAGE_RECORD = struct.Struct("<BBBBIIIQQ")
+RANGE_RECORD = struct.Struct("<BBxB4xQQII")
 _STATISTIC = struct.Struct("<8xQQ8x")
 _TEXT = struct.Struct("<B7x24s")
 _PID_SHIFT = 48
@@ -41,6 +42,15 @@ class Type(enum.IntEnum):
     PROCESS = 14
     RANGE = 15
 
+
+class Flag(enum.IntFlag):
+    DIRTY = 1
+    FILE = 2
+    SHARED = 4
+    STACK = 8
+
+
+EXECUTE = 4  # in a range's protection
 
 _EVENT_TYPES = (Type.FAULT, Type.REFERENCE, Type.QUEUE, Type.TRANSFER, Type.EVICT, Type.CLUSTER,
                 Type.WEIGHT, Type.PROCESS)
@@ -69,9 +79,16 @@ class Trace:
     complete: bool = False
     lines: dict[str, list[str]] = field(default_factory=dict)  # its description, by first word
     statistics: dict[str, int] = field(default_factory=dict)  # the last value of each
+    executed: list[int] = field(default_factory=list)  # the objects of files mapped as code
+    name: str = ""  # for people
 
     def value(self, kind: str) -> str:
         return self.lines.get(kind, [""])[0]
+
+    def file_names(self) -> dict[int, str]:
+        """The path by which each file was last opened, by the number of its object."""
+        return {int(found[1]): found[2] for line in self.lines.get("file", [])
+                if (found := re.fullmatch(r"([0-9]{1,20}) (.*)", line))}
 
     def warnings(self) -> list[str]:
         found = []
@@ -124,15 +141,20 @@ def _positions(types: bytes, wanted: Type) -> Iterator[int]:
 
 def load(path: Path) -> Trace:
     """Open a trace. One that is cut short gives what it has, and a warning."""
-    trace = Trace(path, _count_records(path))
+    trace = Trace(path, _count_records(path), name=path.name)
     text = bytearray()
     values: dict[int, int] = {}
+    executed: dict[int, None] = {}
     for chunk in trace.chunks():
         types = chunk[::RECORD_SIZE]
         trace.events += sum(types.count(kind) for kind in _EVENT_TYPES)
         trace.complete |= Type.END in types
         for at in _positions(types, Type.TEXT):
             text += _TEXT.unpack_from(chunk, at)[1].rstrip(b"\0")
+        for at in _positions(types, Type.RANGE):
+            _, protection, flags, _, _, source, _ = RANGE_RECORD.unpack_from(chunk, at)
+            if protection & EXECUTE and flags & Flag.FILE:
+                executed[source] = None
         for at in _positions(types, Type.STATISTIC):
             index, number = _STATISTIC.unpack_from(chunk, at)
             values[index] = number
@@ -145,6 +167,7 @@ def load(path: Path) -> Trace:
     if not (re.fullmatch(r"[0-9]{1,9}", frames) and 0 < int(frames) <= FRAMES_MAX
             and "queue" in trace.lines and "statistic" in trace.lines):
         raise TidemarkError(f"{path} is damaged: it does not describe its machine")
+    trace.executed = list(executed)
     trace.statistics = {name: values.get(index, 0)
                         for index, name in enumerate(trace.lines["statistic"])}
     return trace
@@ -160,11 +183,15 @@ def qemu_arguments(path: Path) -> list[str]:
             "-device", "virtconsole,chardev=trace"]
 
 
-def add_line(path: Path, kind: str, value: str) -> None:
-    """Add to a recorded trace's description something that the kernel does not know."""
-    line = os.fsencode(f"{kind} {value}".replace("\n", " ") + "\n")
+def add_lines(path: Path, lines: Iterable[str]) -> None:
+    """Add to a recorded trace's description what the kernel does not know."""
+    text = b"".join(os.fsencode(line.replace("\n", " ") + "\n") for line in lines)
     step = RECORD_SIZE - 8
     with path.open("r+b") as file:
         file.seek((_count_records(path) + 1) * RECORD_SIZE)
-        for at in range(0, len(line), step):
-            file.write(_TEXT.pack(Type.TEXT, line[at:at + step]))
+        for at in range(0, len(text), step):
+            file.write(_TEXT.pack(Type.TEXT, text[at:at + step]))
+
+
+def add_line(path: Path, kind: str, value: str) -> None:
+    add_lines(path, [f"{kind} {value}"])

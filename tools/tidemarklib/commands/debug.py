@@ -114,7 +114,7 @@ def main(arguments: argparse.Namespace) -> int:
     setup.terminal = setup.terminal and arguments.two_terminals
     setup.options = {"debugger": 1, **setup.options}
     with (tempfile.TemporaryDirectory(prefix="tidemark-") as scratch,  # Only we can enter it.
-          recording.Recording(setup, arguments.trace, command) as trace):
+          recording.Recording(setup, arguments, command) as trace):
         directory = Path(scratch)
         machine = launch.prepare(directory, command, setup)
         socket = str(directory / "socket").replace(",", ",,")
@@ -122,5 +122,5 @@ def main(arguments: argparse.Namespace) -> int:
                               "-gdb", "chardev:gdb"]
         start = _in_two_terminals if arguments.two_terminals else _in_one_terminal
         result, status = start(machine, directory, arguments)
-        trace.shut_down = result.outcome is Outcome.EXITED
+        trace.result = result
     return attach.exit_status(result, trace.unmet, status)

@@ -113,9 +113,8 @@ def main(arguments: argparse.Namespace) -> int:
     outputs = _outputs(arguments.copy_out)
     setup = setup_of(arguments)
     with (tempfile.TemporaryDirectory(prefix="tidemark-") as directory,
-          recording.Recording(setup, arguments.trace, command) as trace):
+          recording.Recording(setup, arguments, command) as trace):
         machine = launch.prepare(Path(directory), command, setup)
-        result = attach.run_attached(machine, arguments)
-        trace.shut_down = result.outcome is Outcome.EXITED
+        result = trace.run(machine)
         unmet = _copy_out(result, outputs)
     return attach.exit_status(result, unmet + trace.unmet)

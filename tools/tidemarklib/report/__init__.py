@@ -61,7 +61,7 @@ def _data_blocks(number: int, trace: Trace) -> list[str]:
 
 
 def _description(traces: Sequence[Trace], title: str | None) -> str:
-    runs = [{"file": trace.path.name, "records": min(trace.records, RECORDS_MAX),
+    runs = [{"file": trace.name, "records": min(trace.records, RECORDS_MAX),
              "events": trace.events, "lines": trace.lines, "warnings": warnings(trace)}
             for trace in traces]
     # With no "<" in it, nothing that a trace says can end the element or open another.

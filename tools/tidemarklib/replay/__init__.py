@@ -1,0 +1,11 @@
+"""Recording a run and replaying it exactly, on QEMU's own mechanism. See docs/replay.md.
+
+    archive  the file, which is data and is never trusted
+    record   a run that leaves such a file
+    play     the same run again
+    sources  whether the kernel's sources are still those that it was built from
+"""
+
+from .record import record_command
+
+__all__ = ["record_command"]

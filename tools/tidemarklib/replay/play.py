@@ -1,0 +1,98 @@
+"""Replay a recording, and make sure that it does what the run did."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from .. import trace
+from ..host import TidemarkError
+from ..machine import Disk, Journal, Machine
+from ..monitor import MonitorLost
+from ..qemu import Qemu
+from ..result import Outcome, Result
+from . import archive
+from .record import qemu_version
+
+# A healthy replay is never still for longer than a tick, unless the host does not let it run.
+STALL_SECONDS = 20 * float(os.environ.get("TIMEOUT_SCALE", "1"))
+
+
+def _release(version: str) -> list[str]:
+    return version.split(".")[:2]
+
+
+class Replay:
+    """A recording, unpacked in a directory of ours."""
+
+    def __init__(self, path: Path, directory: Path) -> None:
+        self._file = archive.Reader(path)
+        self._directory = directory
+        self._qemu = qemu_version()
+        self.description = self._file.description
+        if _release(self.description.qemu) != _release(self._qemu):
+            raise TidemarkError(
+                f"{path} was recorded with QEMU {self.description.qemu}, and QEMU {self._qemu} "
+                f"cannot replay that. Set QEMU to the path of a "
+                f"{'.'.join(_release(self.description.qemu))}, or record the run again")
+        self._journal = Journal("replay", directory)
+        self.kernel = self._journal.kernel
+        self._file.extract("kernel", self.kernel)
+        self._file.extract("log", self._journal.log)
+        self._file.extract("console", directory / "console")
+        self.root = directory / "root.img"
+        self._console = (directory / "console").read_bytes()
+        self._seen = 0
+
+    def machine(self, trace_to: Path | None = None) -> Machine:
+        """The machine, with its disks as they began."""
+        it, disks = self.description, []
+        for number, (position, size) in enumerate(it.disks):
+            image = self._directory / f"swap{number - 1}.img" if number else self.root
+            self._file.extract_disk(position, size, image)
+            disks.append(Disk(image, position, throwaway=True))
+        self._seen = 0
+        return Machine(disks, it.command_line, it.memory, self.kernel,
+                       trace.qemu_arguments(trace_to or Path(os.devnull)), cpu=it.cpu,
+                       journal=self._journal)
+
+    def failure(self, cause: str) -> TidemarkError:
+        theirs = self.description.qemu
+        return TidemarkError(
+            f"cannot replay {self._file.path}: {cause}. It is damaged, or needs the very QEMU and "
+            "firmware that made it" + (f" ({theirs}; this is {self._qemu})"
+                                        if theirs != self._qemu else ""))
+
+    def check_output(self, data: bytes) -> None:
+        if data != self._console[self._seen:self._seen + len(data)]:
+            raise self.failure(f"its output differs from the run's after byte {self._seen}")
+        self._seen += len(data)
+
+    def _follow(self, qemu: Qemu) -> None:
+        """QEMU waits for ever for an event that a wrong log promises."""
+        instructions, still, next_look = -1, 0, time.monotonic() + 1
+        while qemu.poll():
+            if time.monotonic() >= next_look:
+                before, instructions = instructions, qemu.instructions()
+                still = still + 1 if instructions == before else 0
+                if still >= STALL_SECONDS:
+                    raise self.failure(f"it stands still at instruction {instructions:,}")
+                next_look = time.monotonic() + 1
+
+    def run(self, machine: Machine, on_output: Callable[[bytes], None]) -> Result:
+        """Replay to the end. The result has the outcome of the run."""
+        def deliver(data: bytes) -> None:
+            self.check_output(data)
+            on_output(data)
+
+        try:
+            with Qemu(machine, None, deliver) as qemu:
+                self._follow(qemu)
+                result = qemu.wait()
+        except MonitorLost as error:
+            raise self.failure(str(error).rstrip(".")) from error
+        if self._seen < len(self._console):
+            raise self.failure(f"it ended after {self._seen} of {len(self._console)} bytes")
+        return replace(result, outcome=Outcome[self.description.outcome],
+                       status=self.description.status)
