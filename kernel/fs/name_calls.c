@@ -357,8 +357,8 @@ long sys_fchdir(int descriptor)
 
 long sys_getcwd(vaddr_t buffer, size_t size)
 {
+	char *text = kmalloc(PATH_MAX); /* first, since a sibling may change directory meanwhile */
 	const struct inode *directory = process_current()->files->directory;
-	char *text = kmalloc(PATH_MAX);
 
 	if (!text)
 		return -ENOMEM;

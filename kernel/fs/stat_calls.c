@@ -41,17 +41,17 @@ static int put_statfs(struct inode *inode, vaddr_t buffer)
 	return user_write(buffer, &statfs, sizeof(statfs));
 }
 
-typedef int report_function(struct inode *inode, vaddr_t buffer);
+typedef int report_function(struct inode *inode, uint64_t argument);
 
 static int report_path(int directory, vaddr_t path, unsigned flags, report_function *report,
-		       vaddr_t buffer)
+		       uint64_t argument)
 {
 	struct inode *inode;
 	int error = path_find_user(directory, path, flags, &inode);
 
 	if (error)
 		return error;
-	error = report(inode, buffer);
+	error = report(inode, argument);
 	inode_release(inode);
 	return error;
 }
@@ -100,20 +100,17 @@ long sys_lgetxattr(vaddr_t path)
 	return report_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, no_extended_attributes, 0);
 }
 
+static int check_access(struct inode *inode, uint64_t mode)
+{
+	return (mode & X_OK) && !S_ISDIR(inode->mode) && !(inode->mode & S_ANY_EXECUTE) ? -EACCES
+											: 0;
+}
+
 long sys_faccessat2(int directory, vaddr_t path, unsigned mode, unsigned flags)
 {
-	struct inode *inode;
-
 	if (mode & ~ACCESS_MODES)
 		return -EINVAL;
-	int error = path_find_user(directory, path, flags & ~AT_EACCESS, &inode);
-
-	if (error)
-		return error;
-	if ((mode & X_OK) && !S_ISDIR(inode->mode) && !(inode->mode & S_ANY_EXECUTE))
-		error = -EACCES;
-	inode_release(inode);
-	return error;
+	return report_path(directory, path, flags & ~AT_EACCESS, check_access, mode);
 }
 
 /* Some of a file's attributes, and new values for them. */
@@ -148,19 +145,14 @@ static int change_descriptor(int descriptor, struct change change)
 	return file ? change_inode(file->inode, &change) : -EBADF;
 }
 
-static struct change new_mode(unsigned mode)
-{
-	return (struct change){ATTRIBUTE_MODE, {.mode = mode}};
-}
-
 long sys_fchmodat(int directory, vaddr_t path, unsigned mode)
 {
-	return change_path(directory, path, 0, new_mode(mode));
+	return change_path(directory, path, 0, (struct change){ATTRIBUTE_MODE, {.mode = mode}});
 }
 
 long sys_fchmod(int descriptor, unsigned mode)
 {
-	return change_descriptor(descriptor, new_mode(mode));
+	return change_descriptor(descriptor, (struct change){ATTRIBUTE_MODE, {.mode = mode}});
 }
 
 static struct change new_owner(unsigned uid, unsigned gid)

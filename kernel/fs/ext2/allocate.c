@@ -2,7 +2,6 @@
 #include "drivers/disk.h"
 #include "kernel/base/layout.h"
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 
 #define POOL_BYTES (64 * KIB)
 
@@ -232,12 +231,11 @@ int ext2_allocate_inode(uint32_t *number)
 		if (bit < per_group) {
 			flip_bit(page, bit);
 			count_inode(group, 1);
+			*number = ext2.inodes_taken = first + bit;
 		}
 		vm_file_put(page);
-		if (bit < per_group) {
-			*number = ext2.inodes_taken = first + bit;
+		if (bit < per_group)
 			return 0;
-		}
 	}
 	return -ENOSPC;
 }

@@ -2,7 +2,6 @@
 #include "kernel/fs/ext2/ext2.h"
 
 #define EPOCH_MASK ((1U << EXT2_EPOCH_BITS) - 1)
-#define OLD_DEVICE_MAX 0xffff /* a larger device number is kept in the second slot */
 
 uint64_t ext2_size(const struct ext2_inode *inode)
 {
@@ -25,11 +24,6 @@ bool ext2_has_blocks(const struct ext2_inode *inode)
 
 	return S_ISREG(mode) || S_ISDIR(mode) ||
 	       (S_ISLNK(mode) && inode->disk->size >= sizeof(inode->disk->blocks));
-}
-
-void ext2_set_special_device(struct ext2_inode *inode, uint32_t device)
-{
-	inode->disk->blocks[device > OLD_DEVICE_MAX] = device;
 }
 
 static bool has_extra_times(const struct ext2_disk_inode *disk)

@@ -1,6 +1,5 @@
 /* Regular files on ext2. The VM moves the bytes; this keeps the inode in step. */
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 
 static int open_file(struct file *file)
 {

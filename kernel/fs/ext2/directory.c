@@ -4,7 +4,6 @@
  * plain one. We do not keep it up, and so clear its flag at the first change. Our own index is
  * in memory alone: see index.c. */
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 #include "lib/string.h"
 
 /* The file type that each value of an entry's `type` stands for. */

@@ -167,7 +167,6 @@ void ext2_set_size(struct ext2_inode *inode, uint64_t size);
 void ext2_touch(struct ext2_inode *inode, unsigned which);
 /* Does blocks[] name blocks? It may hold a device's number or a short link's text instead. */
 bool ext2_has_blocks(const struct ext2_inode *inode);
-void ext2_set_special_device(struct ext2_inode *inode, uint32_t device);
 void ext2_stat(struct inode *inode, struct stat *stat);
 int ext2_set_attributes(struct inode *inode, const struct stat *values, unsigned which);
 

@@ -61,6 +61,8 @@ struct ext2_group {
 /* blocks[] names 12 data blocks, then a single, a double and a triple indirect block. */
 #define EXT2_DIRECT_BLOCKS 12
 #define EXT2_INDIRECT_LEVELS 3
+#define EXT2_OLD_DEVICE_MAX \
+	0xffff /* a device's number is in blocks[0] or, if larger, in blocks[1] */
 
 #define EXT2_INDEX_FL 0x1000 /* a directory with a hash tree hidden in its blocks */
 

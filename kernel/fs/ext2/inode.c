@@ -1,7 +1,6 @@
 /* The life of an ext2 inode in memory: found, used, idle, and then evicted or deleted. */
 #include "kernel/base/panic.h"
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 #include "mm/stats.h"

@@ -1,6 +1,5 @@
 /* From a file's blocks to the disk's: the tree of direct and indirect block numbers. */
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 #include "lib/string.h"
 
 /* The place where the number of one of a file's blocks is kept. */
@@ -30,6 +29,15 @@ static void count_blocks(struct ext2_inode *inode, int change)
 	vm_file_dirty(inode->page);
 }
 
+/* Put a new block in an empty slot or, with 0, take one out. */
+static void set_slot(struct ext2_inode *inode, const struct table *table, size_t index,
+		     uint32_t block)
+{
+	table->slots[index] = block;
+	vm_file_dirty(table->page);
+	count_blocks(inode, block ? 1 : -1);
+}
+
 static int check_block(uint32_t block)
 {
 	return ext2_block_is_valid(block) ? 0 : ext2_damage("a file names a bad block", block);
@@ -41,23 +49,18 @@ static int follow_slot(struct ext2_inode *inode, const struct table *table, bool
 		       struct vm_page **page)
 {
 	uint32_t block = table->slots[table->index];
-	int error = 0;
 
 	*page = NULL;
-	if (block) {
-		error = check_block(block);
-		return error ? error : vm_file_get(ext2.metadata, block, false, page);
-	}
-	if (create) {
-		mutex_lock(&ext2.allocation_lock);
-		error = ext2_allocate_metadata(&block, page);
-		mutex_unlock(&ext2.allocation_lock);
-	}
-	if (create && !error) {
-		table->slots[table->index] = block;
-		vm_file_dirty(table->page);
-		count_blocks(inode, 1);
-	}
+	if (block)
+		return check_block(block) ? -EIO : vm_file_get(ext2.metadata, block, false, page);
+	if (!create)
+		return 0;
+	mutex_lock(&ext2.allocation_lock);
+	int error = ext2_allocate_metadata(&block, page);
+
+	mutex_unlock(&ext2.allocation_lock);
+	if (!error)
+		set_slot(inode, table, table->index, block);
 	return error;
 }
 
@@ -107,18 +110,15 @@ static int fill_holes(struct ext2_inode *inode, struct table *table, uint64_t lo
 		error = ext2_place_block(inode, table->slots, table->index + i, logical + i,
 					 &block);
 		added[i] = !error;
-		slots[i] = error ? 0 : block;
-		vm_file_dirty(table->page);
-		count_blocks(inode, added[i]);
+		if (!error)
+			set_slot(inode, table, table->index + i, block);
 	}
 	for (size_t i = 0; i < count && error; i++) {
 		uint32_t block = slots[i];
 
 		if (!added[i] || check_block(block))
 			continue;
-		slots[i] = 0;
-		vm_file_dirty(table->page);
-		count_blocks(inode, -1);
+		set_slot(inode, table, table->index + i, 0);
 		ext2_free_block(block);
 	}
 	mutex_unlock(&ext2.allocation_lock);
@@ -181,59 +181,56 @@ int ext2_get_block(struct ext2_inode *inode, uint64_t logical, bool create, stru
 	return error;
 }
 
-struct pruning {
-	struct ext2_inode *inode;
-	int error;
-};
-
 /* Of the `span` data blocks below *slot, which lies in `holder`, free all but the first `keep`.
  * Recurses once for each level of indirection. */
 /* NOLINTNEXTLINE(misc-no-recursion) */
-static void prune(struct pruning *pruning, struct vm_page *holder, uint32_t *slot, uint64_t span,
-		  uint64_t keep)
+static int prune(struct ext2_inode *inode, struct vm_page *holder, uint32_t *slot, uint64_t span,
+		 uint64_t keep)
 {
 	uint32_t block = *slot;
 	struct vm_page *page;
+	int error = 0;
 
 	if (!block || keep >= span)
-		return;
+		return 0;
 	if (keep == 0) {
 		*slot = 0;
 		vm_file_dirty(holder);
 	}
-	if (check_block(block) || (span > 1 && vm_file_get(ext2.metadata, block, false, &page))) {
-		pruning->error = ext2_damage("blocks are lost below a block", block);
-		return;
-	}
+	if (check_block(block) || (span > 1 && vm_file_get(ext2.metadata, block, false, &page)))
+		return ext2_damage("blocks are lost below a block", block);
 	if (span > 1) {
 		uint32_t *slots = vm_file_data(page);
 		uint64_t below = span / fanout();
 
 		for (size_t i = keep / below; i < fanout(); i++)
-			prune(pruning, page, &slots[i], below, keep - MIN(keep, i * below));
+			if (prune(inode, page, &slots[i], below, keep - MIN(keep, i * below)))
+				error = -EIO;
 		vm_file_put(page);
 		thread_preempt_point();
 	}
 	if (keep == 0) {
-		count_blocks(pruning->inode, -1);
-		ext2_free_block_later(block, span > 1 || !S_ISREG(pruning->inode->inode.mode));
+		count_blocks(inode, -1);
+		ext2_free_block_later(block, span > 1 || !S_ISREG(inode->inode.mode));
 	}
+	return error;
 }
 
 int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size)
 {
-	struct pruning pruning = {.inode = inode};
 	uint64_t keep = DIV_ROUND_UP(size, ext2.block_size), span = 1;
+	int error = 0;
 
 	mutex_lock(&inode->map_lock);
 	mutex_lock(&ext2.allocation_lock);
 	for (size_t i = 0; i < ARRAY_SIZE(inode->disk->blocks); i++) {
 		if (i >= EXT2_DIRECT_BLOCKS)
 			span *= fanout();
-		prune(&pruning, inode->page, &inode->disk->blocks[i], span, keep);
+		if (prune(inode, inode->page, &inode->disk->blocks[i], span, keep))
+			error = -EIO;
 		keep -= MIN(keep, span);
 	}
 	mutex_unlock(&ext2.allocation_lock);
 	mutex_unlock(&inode->map_lock);
-	return pruning.error;
+	return error;
 }

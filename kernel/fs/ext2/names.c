@@ -1,6 +1,5 @@
 /* Making, finding and removing names on ext2, with the link counts that go with them. */
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 
@@ -111,10 +110,12 @@ static int read_link(struct inode *link, char *target)
 static int fill_inode(struct inode *inode, struct inode *directory,
 		      const struct inode_template *template)
 {
+	uint32_t device = template->special_device;
+
 	if (S_ISLNK(inode->mode))
 		return write_link(ext2_inode_of(inode), template->target);
 	if (S_ISCHR(inode->mode) || S_ISBLK(inode->mode))
-		ext2_set_special_device(ext2_inode_of(inode), template->special_device);
+		ext2_inode_of(inode)->disk->blocks[device > EXT2_OLD_DEVICE_MAX] = device;
 	if (!S_ISDIR(inode->mode))
 		return 0;
 	set_links(inode, 2);

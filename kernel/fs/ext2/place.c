@@ -5,7 +5,6 @@
  * length, and a stretch starts only in a zone that is wholly free. Its first block thus keeps
  * other large files out of the zone, and no reservations need be recorded. */
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 
 /* The least room left for a large file to grow into before the next one starts. */
 #define MIN_HEADROOM_BLOCKS (8UL * EXT2_ZONE_BLOCKS)

@@ -2,7 +2,6 @@
 #include "drivers/disk.h"
 #include "kernel/base/panic.h"
 #include "kernel/fs/ext2/ext2.h"
-#include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 
@@ -227,8 +226,6 @@ static int read_groups(void)
 static int map_metadata(struct vm_object *object, pgoff_t offset, size_t allocate,
 			uint32_t blocks[VM_PAGE_BLOCKS])
 {
-	(void)object;
-	(void)allocate;
 	memset(blocks, 0, VM_PAGE_BLOCKS * sizeof(*blocks));
 	blocks[0] = offset;
 	return 0;
