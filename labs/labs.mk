@@ -18,6 +18,8 @@ test-programs: labs
 ifneq ($(wildcard labs/assigned),)
 all user: labs
 run debug: lab-reminder
+# A call that is compiled as a jump would leave the student's function out of backtraces.
+$(BUILD)/obj/mm/%.o: KERNEL_FLAGS += -fno-optimize-sibling-calls
 endif
 
 $(BUILD)/labs/obj/%.o: %.c labs/labs.mk
@@ -33,6 +35,15 @@ $(LAB_PROGRAMS): $(BUILD)/labs/obj/labs/workload.o
 LAB_POLICY_OBJECTS := $(addprefix $(BUILD)/labs/obj/mm/,policy/freebsd.o policy_list.o)
 $(BUILD)/labs/aging: $(LAB_POLICY_OBJECTS)
 
+ifneq ($(filter cow,$(LAB_NAMES)),)
+labs: $(BUILD)/labs/cow.elf
+endif
+$(BUILD)/labs/cow.elf: $(call kernel_objects,$(BUILD)) $(BUILD)/obj/labs/cow/greedy.o linker.ld
+	@mkdir -p $(@D)
+	@$(KERNEL_LD) $(KERNEL_LDFLAGS) --wrap=vm_frame_alloc --wrap=vm_frame_alloc_in \
+		$(filter %.o,$^) -o $@
+
+-include $(BUILD)/obj/labs/cow/greedy.d
 -include $(patsubst %.o,%.d,$(LAB_OBJECTS) $(LAB_POLICY_OBJECTS) $(BUILD)/labs/obj/labs/workload.o)
 
 # Passed in the environment, where any character in a path is safe.

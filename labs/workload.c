@@ -15,7 +15,8 @@
 #define NAP_MICROSECONDS 20000
 #define QUIET_NAPS 3
 #define MOST_NAPS 200
-#define STRAY_PAGES 8  /* reading the counters itself takes and frees a few */
+#define STRAY_PAGES 8 /* reading the counters itself takes and frees a few */
+#define HOLES_BYTES (1 << 30)
 #define FLUSH_PAGES 40 /* to unmap so many at once, the kernel flushes the whole TLB */
 
 static bool graded;
@@ -105,6 +106,35 @@ int open_data(size_t count)
 	return file;
 }
 
+void lock_program(void)
+{
+	require(mlockall(MCL_CURRENT) == 0, "mlockall: %s", strerror(errno));
+}
+
+struct page *map_singly(size_t count, int file)
+{
+	struct page *pages = map_with(count, MAP_PRIVATE, file);
+
+	advise(pages, count, MADV_RANDOM);
+	return pages;
+}
+
+void read_holes(size_t count)
+{
+	static int file = -1;
+	static off_t position;
+	char byte;
+
+	if (file < 0) {
+		file = open("/holes", O_RDWR | O_CREAT, 0600);
+		require(ftruncate(file, HOLES_BYTES) == 0, "/holes: %s", strerror(errno));
+		fsync(file);
+		posix_fadvise(file, 0, 0, POSIX_FADV_RANDOM);
+	}
+	for (; count > 0; count--, position += PAGE_BYTES)
+		require(pread(file, &byte, 1, position) == 1 && !byte, "cannot read /holes");
+}
+
 void advise(struct page *pages, size_t count, int advice)
 {
 	require(madvise(pages, count * PAGE_BYTES, advice) == 0, "madvise(%d) failed", advice);
@@ -133,7 +163,47 @@ unsigned *shuffled(size_t count)
 	return order;
 }
 
-int child_status(void (*function)(void))
+struct child held_child(void (*function)(void))
+{
+	int go[2], done[2];
+	char byte;
+
+	require(pipe(go) == 0 && pipe(done) == 0, "pipe: %s", strerror(errno));
+
+	pid_t pid = fork();
+
+	require(pid >= 0, "fork: %s", strerror(errno));
+	if (pid == 0) {
+		require(read(go[0], &byte, 1) == 1, "a child was never released");
+		function();
+		exit(write(done[1], &byte, 1) != 1);
+	}
+	close(go[0]);
+	close(done[1]);
+	return (struct child){pid, go[1], done[0]};
+}
+
+void release(struct child child)
+{
+	int status;
+	char byte = 0;
+
+	require(write(child.go, &byte, 1) == 1, "cannot release a child");
+	require(waitpid(child.pid, &status, 0) == child.pid, "waitpid failed");
+	require(!WIFSIGNALED(status), "a child was killed by signal %d", WTERMSIG(status));
+	if (status)
+		exit(1); /* it has said why */
+	require(read(child.done, &byte, 1) == 1, "a child ended before it had done its work");
+	close(child.go);
+	close(child.done);
+}
+
+void in_child(void (*function)(void))
+{
+	release(held_child(function));
+}
+
+void require_signal(int signal, void (*function)(void), const char *complaint)
 {
 	int status;
 	pid_t child = fork();
@@ -144,16 +214,7 @@ int child_status(void (*function)(void))
 		exit(0);
 	}
 	require(waitpid(child, &status, 0) == child, "waitpid failed");
-	return status;
-}
-
-void in_child(void (*function)(void))
-{
-	int status = child_status(function);
-
-	require(!WIFSIGNALED(status), "a child was killed by signal %d", WTERMSIG(status));
-	if (status)
-		exit(1); /* it has said why */
+	require(WIFSIGNALED(status) && WTERMSIG(status) == signal, "%s", complaint);
 }
 
 void set_tunable(const char *name, unsigned value)
@@ -183,7 +244,7 @@ static void read_counters(char *text)
 	close(file);
 }
 
-static long counter(const char *name)
+long counter(const char *name)
 {
 	static char text[VMSTAT_BYTES];
 
@@ -191,17 +252,16 @@ static long counter(const char *name)
 	return atol(strstr(text, name) + strlen(name));
 }
 
-/* Until little has happened for a while, so that a slow host only makes the rest longer. */
+/* Until little has happened for a while, so that a slow disk only makes the rest longer. */
 void rest(void)
 {
 	for (int naps = 0, quiet = 0; quiet < QUIET_NAPS && naps < MOST_NAPS; naps++) {
 		long zeroed = counter("nr_zeroed ");
 
 		usleep(NAP_MICROSECONDS);
-		if (counter("nr_zeroed ") > zeroed + STRAY_PAGES || counter("nr_writeback "))
-			quiet = 0;
-		else
-			quiet++;
+		while (counter("nr_writeback "))
+			usleep(NAP_MICROSECONDS);
+		quiet = counter("nr_zeroed ") > zeroed + STRAY_PAGES ? 0 : quiet + 1;
 	}
 }
 
@@ -259,16 +319,27 @@ void stop_here(struct page *pages)
 	__asm__ volatile("" : : "r"(pages) : "memory");
 }
 
+static void switch_off_distractions(void)
+{
+	static const char *const names[] = {
+		/* Short cuts for zeros would take the workloads past the student's code. */
+		"zero_frame", "zero_drop", "zero_pool",
+		/* What these do depends on how long a case takes. */
+		"background_aging", "update_seconds", "idle_swap_seconds", "load_control"};
+
+	if (access("/proc/sys/vm/zero_frame", F_OK) != 0)
+		return; /* another kernel */
+	for (size_t i = 0; i < sizeof(names) / sizeof(*names); i++)
+		set_tunable(names[i], 0);
+}
+
 int main(int argc, char **argv)
 {
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	graded = argc == 3 && strcmp(argv[2], "--graded") == 0;
 	for (const struct workload_case *each = cases; argc == 2 + graded && each->name; each++) {
 		if (strcmp(argv[1], each->name) == 0) {
-			/* Short cuts for zeros would take the workloads past the student's code. */
-			set_tunable("zero_frame", 0);
-			set_tunable("zero_drop", 0);
-			set_tunable("zero_pool", 0);
+			switch_off_distractions();
 			each->run();
 			printf("%s: passed\n", each->name);
 			return 0;

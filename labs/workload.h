@@ -41,6 +41,15 @@ struct page *map_with(size_t count, int flags, int file);
 int open_data(size_t count);
 void advise(struct page *pages, size_t count, int advice);
 
+/* What a replacement policy chooses depends on the moments at which transfers end, if the program
+ * runs meanwhile. So a case that measures its choices keeps to clean pages that come one by one.
+ * lock_program() keeps all that is mapped so far out of it. map_singly() maps a file, or with -1
+ * new memory, that is never read ahead. read_holes() brings in so many new pages, with no transfer
+ * at all and with no PTE, and so no accessed bit. */
+void lock_program(void);
+struct page *map_singly(size_t count, int file);
+void read_holes(size_t count);
+
 /* Write pages [first, first + count) so that each word tells the tag and the page's index. */
 void fill(struct page *pages, size_t first, size_t count, uint32_t tag);
 /* Read them, and fail with `what` unless that is what they hold. */
@@ -51,11 +60,22 @@ size_t random_below(size_t limit);
 /* The numbers below `count`, in random order. Free the result. */
 unsigned *shuffled(size_t count);
 
-/* Fork, and run the function in the child. The first fails the case if the child does. */
+struct child {
+	pid_t pid;
+	int go, done; /* pipes */
+};
+
+/* Fork a child that waits for release(), and then runs the function. release() fails the case
+ * unless the child gets to the end of it. in_child() does both. */
+struct child held_child(void (*function)(void));
+void release(struct child child);
 void in_child(void (*function)(void));
-int child_status(void (*function)(void));
+/* Run the function in a child, which this signal must kill. */
+void require_signal(int signal, void (*function)(void), const char *complaint);
 
 void set_tunable(const char *name, unsigned value);
+/* The value in /proc/vmstat that follows `name`, which ends in a space. */
+long counter(const char *name);
 /* Sleep for long enough that the idle thread and the disks finish what they have to do. */
 void rest(void);
 /* Make the CPU forget its translations, so that it sets accessed bits again. */

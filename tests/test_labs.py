@@ -10,7 +10,8 @@ import pytest
 
 from conftest import TIMEOUT_SCALE
 from lablib import grade, stubs, tree
-from lablib.checks import Bench
+from lablib.bench import Bench
+from lablib.places import Places
 from tidemarklib.host import BUILD, PROJECT, TidemarkError
 
 LABS = tree.lab_names()
@@ -26,7 +27,8 @@ CLEAR_WITHOUT_TLB = """rmap_for_each(link, page) if (*link.pte & PTE_D) {
 # Our solution but for these bodies, and words from the title of each check that must lose points.
 HALF_SOLUTIONS = {
     "pagetables": [({"rmap_test_and_clear_accessed": "return false;",
-                     "rmap_collect_dirty": CLEAR_WITHOUT_TLB}, ["just after", "Accessed bits"])],
+                     "rmap_collect_dirty": CLEAR_WITHOUT_TLB},
+                    ["just after", "Accessed bits", "Every accessed"])],
     "zero": [({"vm_zero_idle": """if (vm_zeroed_pages == vm_queue_length[VM_QUEUE_FREE])
                   return false; prezero_one(); return true;"""}, ["It stops", "get the zeroed"])],
     "cow": [({"is_last_viewer": "return false;"}, ["The last process"])],
@@ -142,7 +144,7 @@ def test_a_submission_is_graded_by_our_tests_alone(tmp_path):
     assert "frames a page" in failed["output"] and failed["max_score"] == 15
 
 
-def test_a_tree_that_does_not_build_or_hangs_gets_a_score(tmp_path):
+def test_a_tree_that_goes_wrong_gets_a_score_and_is_told_where(tmp_path):
     tree.write_student_tree("cow", tmp_path)
     tree.lend_objects(tmp_path)
     attempt("cow", tmp_path, {"vm_shadow_lookup": "not C;"})
@@ -150,10 +152,28 @@ def test_a_tree_that_does_not_build_or_hangs_gets_a_score(tmp_path):
     assert score(report) == 0 and re.search(r"does not build\n +mm/pager/shadow.c:\d+", report)
     assert json.loads((tmp_path / "results.json").read_text())["score"] == 0
 
-    attempt("cow", tmp_path, {"vm_shadow_lookup": "for (;;) continue;"})
-    make(tmp_path, "build/tidemark.elf", "build/labs/cow")
-    report = make(tmp_path, "grade", "TIMEOUT_SCALE=0.03")
-    assert score(report) == 0 and "timed out after 0.9 s" in report and losses(report)
+    def report_on(body):
+        """In the report, HERE stands for the place of the body."""
+        attempt("cow", tmp_path, {"vm_shadow_copy_up": body})
+        source = tmp_path / "mm/pager/shadow.c"
+        source.write_text('#include "kernel/base/thread.h"\n#include "kernel/base/cpu.h"\n'
+                          + source.read_text())
+        make(tmp_path, "build/tidemark.elf", "build/labs/cow.elf", "build/labs/cow")
+        report = make(tmp_path, "grade", f"TIMEOUT_SCALE={0.1 * TIMEOUT_SCALE:g}")
+        assert score(report) == 0 and losses(report)
+        assert re.search(r"to record: tools/tidemark run --record \S+ .*labs/cow file", report)
+        line = source.read_text().splitlines().index(body) + 1
+        return " ".join(report.split()).replace(
+            f"mm/pager/shadow.c:{line}: vm_shadow_copy_up()", "HERE")
+
+    assert re.search(r"panicked: .* in your code: HERE mm/space/fault.c:\d+: copy_on_write",
+                     report_on("vm_page_unpin(original); return NULL;"))
+    assert re.search(r"timed out .* kernel was running in your code: HERE .* \(1\) was running",
+                     report_on("for (;;) continue;"))
+    assert re.search(r"timed out .* \(1\) waited for nothing, in HERE", report_on(
+        'for (;;) thread_sleep(NULL, "nothing", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);'))
+    assert "status 0, but before the end of its case" in report_on(
+        'kprintf("init exited with status 0\\n"); power_off();')
 
 
 def test_mistakes_are_named(tmp_path):
@@ -174,7 +194,8 @@ def test_mistakes_are_named(tmp_path):
 
 def test_the_rivals_figures_are_current():
     """To within a tenth for tide, so that it can be tuned."""
-    lab, bench = grade.load("policy"), Bench("policy", BUILD, TIMEOUT_SCALE)
+    lab = grade.load("policy")
+    bench = Bench("policy", BUILD, TIMEOUT_SCALE, Places(PROJECT, frozenset()))
     handout = (PROJECT / "labs/policy/README.md").read_text()
     for trace, (clock, tide, optimum) in lab.RIVALS.items():
         assert [lab.misses(bench, trace, policy) for policy in ("clock", "tide", "opt")] == [

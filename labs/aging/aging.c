@@ -76,6 +76,7 @@ static struct model_page *evict(void)
 		require(steps < ENOUGH_STEPS, "victim() finds nobody, though every page is idle");
 		page = policy_freebsd.victim();
 	}
+	require(!list_is_empty(&page->link), "victim() took its page off the list");
 	require(page->weight == 0, "a victim still has weight %u", page->weight);
 	policy_freebsd.remove(page);
 	return model_of(page);
@@ -125,6 +126,9 @@ static void background(void)
 		policy_freebsd.tick();
 	}
 	require(policy_list_length[0] == MODEL_PAGES, "tick() took pages off the list");
+	for (size_t i = 2; i < MODEL_PAGES; i++)
+		require(model[i].page.weight == 0, "after 2000 ticks an idle page weighs %u",
+			model[i].page.weight);
 	require(model[0].page.weight > start && model[1].page.weight == 0,
 		"after 2000 ticks a busy page weighs %u and an idle one %u", model[0].page.weight,
 		model[1].page.weight);
@@ -141,56 +145,86 @@ static void orphans(void)
 
 /* The other cases are for the kernel. */
 
-static struct page *new_set(void)
-{
-	struct page *pages = map_pages(SET_PAGES);
-
-	fill(pages, 0, SET_PAGES, TAG);
-	return pages;
-}
-
-/* Read so many pages of zeros, once each, and meanwhile use `hot` often, unless it is NULL. */
-static void scan(size_t count, const struct page *hot)
+/* Read so many pages of zeros, once each. */
+static void scan(size_t count)
 {
 	struct page *cold = map_pages(count);
 
-	for (size_t i = 0; i < count; i++) {
+	for (size_t i = 0; i < count; i++)
 		require(cold[i].words[0] == 0, "a new page is not zero");
-		if (hot && i % 100 == 0)
-			expect(hot, 0, SET_PAGES, TAG, "a hot page");
-	}
 }
 
 static void tour(void)
 {
-	struct page *pages = new_set();
+	struct page *pages = map_pages(SET_PAGES);
 
+	fill(pages, 0, SET_PAGES, TAG);
 	stop_here(pages);
-	scan(MEMORY_PAGES, pages);
+	for (size_t done = 0; done < MEMORY_PAGES; done += SET_PAGES / 4) {
+		scan(SET_PAGES / 4);
+		expect(pages, 0, SET_PAGES, TAG, "a hot page");
+	}
 	stop_here(pages);
 }
 
+static void use_set(const struct page *set)
+{
+	expect(set, 0, SET_PAGES, DATA_TAG, "a page of the set");
+}
+
+static struct page *new_set(void)
+{
+	lock_program();
+
+	struct page *set = map_singly(SET_PAGES, open_data(SET_PAGES));
+
+	use_set(set);
+	return set;
+}
+
+/* The set is used four times in each turn of the clock, and then no more. The pages that go by
+ * have no accessed bits, so what becomes of a fault's first access does not matter here. */
 static void hot(void)
 {
-	struct page *pages = new_set();
+	struct page *set = new_set();
 
-	begin("scan");
-	scan(3 * MEMORY_PAGES, pages);
-	end("scan");
+	begin("busy");
+	for (size_t done = 0; done < 3 * MEMORY_PAGES; done += SET_PAGES) {
+		read_holes(SET_PAGES);
+		use_set(set);
+	}
+	end("busy");
+	read_holes(3 * MEMORY_PAGES);
+	begin("back");
+	use_set(set);
+	end("back");
 }
 
-/* The older set is used twice and all else once, so one turn of the clock should spare it. */
+/* The set is used twice and all else once, so one turn of the clock should spare it. */
 static void twice(void)
 {
-	struct page *older = new_set();
+	struct page *set = new_set();
 
-	scan(SET_PAGES, NULL);
+	scan(SET_PAGES);
 	flush_tlb();
-	expect(older, 0, SET_PAGES, TAG, "a page");
-	scan(MEMORY_PAGES * 5 / 8, NULL);
+	use_set(set);
+	scan(MEMORY_PAGES * 5 / 8);
 	begin("back");
-	expect(older, 0, SET_PAGES, TAG, "a page");
+	use_set(set);
 	end("back");
+}
+
+/* Frames change hands while they are still in the ring. */
+static void turnover(void)
+{
+	for (size_t count = 40; count > 0; count -= 10) {
+		struct page *pages = map_pages(count);
+
+		fill(pages, 0, count, TAG);
+		munmap(pages, count * PAGE_BYTES);
+		read_holes(count / 2);
+	}
+	scan(SET_PAGES / 4);
 }
 
 static void read_set(int file)
@@ -206,10 +240,11 @@ static void pause_and_return(void)
 {
 	int file = open_data(SET_PAGES);
 
+	lock_program();
 	posix_fadvise(file, 0, 0, POSIX_FADV_RANDOM); /* or it would pass for a stream */
 	for (int pass = 0; pass < 25; pass++)
 		read_set(file);
-	scan(2 * MEMORY_PAGES, NULL);
+	scan(2 * MEMORY_PAGES);
 	begin("back");
 	read_set(file);
 	end("back");
@@ -223,6 +258,7 @@ const struct workload_case cases[] = {
 	{"tour", tour},
 	{"hot", hot},
 	{"twice", twice},
+	{"turnover", turnover},
 	{"pause", pause_and_return},
 	{0},
 };

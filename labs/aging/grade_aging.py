@@ -1,21 +1,34 @@
 """The checks of the lab on aging."""
 
-from lablib.checks import Bench, Credit, check, measure
+from lablib.bench import Bench
+from lablib.checks import Credit, check, measure, worst
 
 
 @check(15)
 def hot(bench: Bench) -> Credit:
-    """The kernel reports references: clock keeps a busy set through a scan"""
-    disk = bench.boot("hot", policy="clock").disk("scan", "swap")
-    return measure(disk.pages_written, "of 400 hot pages went to swap", full=130, none=330)
+    """The kernel reports references: clock keeps a busy set through a scan, and no longer
+    vm_aging_referenced() must report an accessed bit, and leave it clear for the next look."""
+    run = bench.boot("hot", policy="clock")
+    return worst(measure(run.disk("busy").pages_read, "pages of a busy set of 400 were read back",
+                         full=100, none=400),
+                 measure(run.disk("back").pages_read, "of the 400 had gone, long after their use",
+                         full=300, none=100))
 
 
-@check(20, needs=hot)
+@check(15, needs=hot)
 def twice(bench: Bench) -> Credit:
-    """The access that faults a page in is one use, and the next is another"""
-    disk = bench.boot("twice", policy="clock").disk("back", "swap")
+    """The access that faults a page in is one use, and the next is another
+    The bit that the fault's own access sets must be discarded soon after, and only that one."""
+    disk = bench.boot("twice", policy="clock").disk("back")
     return measure(disk.pages_read, "of 400 pages used twice went before pages used once",
-                   full=60, none=300)
+                   full=60, none=240)
+
+
+@check(5, needs=hot)
+def turnover(bench: Bench) -> None:
+    """A frame may change hands while it is in the ring
+    By the time that it is displaced, it may be free, or another page. Is it still fresh?"""
+    bench.boot("turnover", check_every=1)
 
 
 @check(15)

@@ -1,12 +1,10 @@
 /* Workloads for the lab on copy-on-write. */
-#include <stdlib.h>
-#include <sys/wait.h>
-
 #include "labs/workload.h"
 
 #define PAGES 200
 #define LARGE_PAGES 1200 /* one copy fits in memory, and two do not */
 #define GENERATIONS 6
+#define FAR_AWAY ((void *)0x100000000000) /* from any range that a new one could join */
 
 /* labs/cow/grade_cow.py knows these. */
 enum {
@@ -16,43 +14,13 @@ enum {
 	FIRST_GENERATION
 };
 
-static struct page *pages;
+static struct page *pages, *untouched;
 static size_t count = PAGES;
 
 static void start(void)
 {
 	pages = map_pages(count);
 	fill(pages, 0, count, ORIGINAL);
-}
-
-/* A child that runs the function only once the parent has called release(). */
-static int held_child(void (*function)(void))
-{
-	int ends[2];
-	char nothing;
-
-	require(pipe(ends) == 0, "pipe failed");
-
-	pid_t child = fork();
-
-	require(child >= 0, "fork failed");
-	if (child == 0) {
-		close(ends[1]);
-		require(read(ends[0], &nothing, 1) == 0, "read failed");
-		function();
-		exit(0);
-	}
-	return ends[1];
-}
-
-static void release(int child)
-{
-	int status;
-
-	close(child);
-	require(wait(&status) > 0, "wait failed");
-	require(!WIFSIGNALED(status), "a child was killed by signal %d", WTERMSIG(status));
-	require(status == 0, "a child failed");
 }
 
 static void tour_child(void)
@@ -97,7 +65,7 @@ static void isolate(void)
 {
 	start();
 
-	int child = held_child(read_then_overwrite);
+	struct child child = held_child(read_then_overwrite);
 
 	fill(pages, 0, count / 2, PARENTS);
 	release(child);
@@ -136,7 +104,7 @@ static void family(void)
 	descend();
 	start();
 
-	int elder = held_child(expect_original);
+	struct child elder = held_child(expect_original);
 
 	in_child(read_then_overwrite);
 	fill(pages, 0, count, PARENTS);
@@ -155,6 +123,41 @@ static void long_chain(void)
 	}
 	advise(pages, count, MADV_PAGEOUT);
 	expect(pages, 0, count, PARENTS, "a copy was dropped as if it were clean");
+}
+
+static void use_odd_ranges(void)
+{
+	read_then_overwrite();
+	mprotect(untouched, PAGE_BYTES, PROT_READ | PROT_WRITE);
+	expect(untouched, 0, 1, ZEROS, "a range that had no object at the fork");
+	fill(untouched, 0, 1, CHILDS);
+}
+
+/* One range has no object at all, and three have the same one. */
+static void odd_ranges(void)
+{
+	count = 3;
+	start();
+	advise(pages + 1, 1, MADV_RANDOM);
+	untouched = mmap(FAR_AWAY, PAGE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	require(untouched != MAP_FAILED, "mmap failed");
+	in_child(use_odd_ranges);
+	expect(pages, 0, count, ORIGINAL, "the parent sees its child's write");
+}
+
+/* The same long chain, but the pages that fork copies up are on the cache queue: each was
+ * laundered as the neighbour of a victim. For the kernel that labs/cow/greedy.c is part of. */
+static void cached(void)
+{
+	count = 4 * GENERATIONS;
+	pages = map_pages(count);
+	for (size_t i = 0; i < count; i += 2) {
+		fill(pages, i, 2, PARENTS);
+		advise(pages + i, 2, MADV_COLD);
+		advise(pages + i, 1, MADV_PAGEOUT);
+		held_child(rest);
+	}
+	expect(pages, 0, count, PARENTS, "the original lost its frame before it was copied");
 }
 
 static void discard(void)
@@ -213,7 +216,7 @@ static void steal(void)
 {
 	start();
 
-	int child = held_child(scribble_second);
+	struct child child = held_child(scribble_second);
 
 	begin("first");
 	scribble(0, count);
@@ -231,5 +234,7 @@ const struct workload_case cases[] = {
 	{"pressure", pressure},
 	{"steal", steal},
 	{"long-chain", long_chain},
+	{"odd-ranges", odd_ranges},
+	{"cached", cached},
 	{0},
 };

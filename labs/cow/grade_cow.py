@@ -1,7 +1,9 @@
 """The checks of the lab on copy-on-write."""
 
-from lablib.checks import Bench, Credit, check, measure, worst
+from lablib.bench import Bench
+from lablib.checks import Credit, check, measure, worst
 
+TARGETS = ["labs/cow.elf"]
 PAGES, ORIGINAL = 200, 2  # as in the workload
 
 
@@ -11,17 +13,23 @@ def private_file(bench: Bench) -> None:
     bench.boot("file")
 
 
-@check(20, needs=private_file)
+@check(15, needs=private_file)
 def isolation(bench: Bench) -> None:
     """After fork, parent and child see only their own writes"""
     bench.boot("isolate")
 
 
-@check(15, needs=isolation)
+@check(10, needs=isolation)
 def family(bench: Bench) -> None:
     """So do grandchildren and siblings, with every reference counted"""
     # A page that should have been stolen is left unreachable, which is for `steal` to judge.
     bench.boot("family", check_every=1, check_reach=0)
+
+
+@check(5, needs=isolation)
+def odd_ranges(bench: Bench) -> None:
+    """Fork copes with a range that has no object, and with ranges that share one"""
+    bench.boot("odd-ranges", check_every=1, check_reach=0)
 
 
 @check(10, needs=isolation)
@@ -35,6 +43,12 @@ def pressure(bench: Bench) -> None:
     """Copies and originals survive being paged out"""
     bench.boot("pressure")
     bench.boot("long-chain")
+
+
+@check(5, needs=pressure)
+def cached(bench: Bench) -> None:
+    """An original on the cache queue survives the allocation of its copy"""
+    bench.boot("cached", kernel="labs/cow.elf")
 
 
 @check(15, needs=isolation)

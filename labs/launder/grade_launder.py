@@ -1,6 +1,7 @@
 """The checks of the lab on laundering and write clustering."""
 
-from lablib.checks import Bench, Credit, Run, check, measure, worst
+from lablib.bench import Bench, Run
+from lablib.checks import Credit, check, mean, measure
 from tidemarklib.host import MIB
 
 
@@ -40,7 +41,7 @@ def neighbours(bench: Bench) -> Credit:
     run = bench.boot("neighbours")
     up = _pages_a_write(run, "up", "with neighbours above")
     down = _pages_a_write(run, "down", "with neighbours below")
-    return Credit((up.share + down.share) / 2, worst(up, down).reason)
+    return mean(up, down)
 
 
 @check(10, needs=neighbours)
@@ -56,8 +57,6 @@ def bystanders(bench: Bench) -> Credit:
     run = bench.boot("bystanders")
     phases = {"active": "active neighbours", "used": "neighbours just used",
               "clean": "clean neighbours", "switched-off": "pageout_cluster=0"}
-    credits = [measure(run.disk(phase, "swap").pages_written,
-                       f"pages written for one victim with {what}", full=1, none=4)
-               for phase, what in phases.items()]
-    return Credit(sum(credit.share for credit in credits) / len(credits),
-                  "\n".join(credit.reason for credit in credits if credit.share < 1))
+    return mean(*(measure(run.disk(phase, "swap").pages_written,
+                          f"pages written for one victim with {what}", full=1, none=4)
+                  for phase, what in phases.items()))

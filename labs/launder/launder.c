@@ -1,7 +1,5 @@
 /* Workloads for the lab on laundering and write clustering. */
 #include <signal.h>
-#include <stdlib.h>
-#include <sys/wait.h>
 
 #include "labs/workload.h"
 
@@ -14,11 +12,12 @@ enum {
 	NEW
 };
 
-/* Dirty pages, all on the inactive queue. */
+/* Dirty pages, all on the inactive queue. They are read first, so that only their PTEs know. */
 static struct page *cold_pages(size_t count)
 {
 	struct page *pages = map_pages(count);
 
+	expect(pages, 0, count, ZEROS, "a new page");
 	fill(pages, 0, count, OLD);
 	advise(pages, count, MADV_COLD);
 	flush_tlb();
@@ -154,10 +153,7 @@ static void full(void)
 	for (size_t i = 1; i < count; i += 2)
 		expect(pages, i, 1, OLD, "a page whose slot lay between those");
 
-	int status = child_status(overfill);
-
-	require(WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL,
-		"a child that outgrew memory and swap was not killed");
+	require_signal(SIGKILL, overfill, "a child that outgrew memory and swap was not killed");
 }
 
 const struct workload_case cases[] = {

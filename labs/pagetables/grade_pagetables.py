@@ -1,6 +1,7 @@
 """The checks of the lab on page tables and accessed and dirty bits."""
 
-from lablib.checks import Bench, Credit, Run, check, measure
+from lablib.bench import Bench, Run
+from lablib.checks import Credit, check, measure, worst
 
 
 def _dirty_scan(bench: Bench) -> Run:
@@ -18,6 +19,7 @@ def translation(bench: Bench) -> None:
 def bookkeeping(bench: Bench) -> None:
     """Counts and reverse maps are right, even when a table cannot be allocated"""
     bench.boot("no-memory", check_every=1)
+    bench.boot("odd-ends", check_every=1)
 
 
 @check(10, needs=translation)
@@ -42,6 +44,7 @@ def dirty_unmap(bench: Bench) -> None:
 def dirty_scan(bench: Bench) -> None:
     """Pageout finds the dirty pages"""
     _dirty_scan(bench)
+    bench.boot("dirty-shared", policy="clock")
 
 
 @check(10, needs=dirty_scan)
@@ -58,8 +61,22 @@ def dirty_again(bench: Bench) -> None:
     bench.boot("dirty-again")
 
 
-@check(15, needs=translation)
+def _kept(run: Run, phase: str, how: str) -> Credit:
+    return measure(run.disk(phase).pages_read, f"pages were read back, of 400 that were {how}",
+                   full=100, none=400)
+
+
+@check(8, needs=translation)
 def accessed(bench: Bench) -> Credit:
     """Accessed bits keep a busy page in memory"""
-    disk = bench.boot("hot", policy="clock").disk("scan", "swap")
-    return measure(disk.pages_written, "of 400 hot pages went to swap", full=130, none=330)
+    return _kept(bench.boot("hot", policy="clock"), "scan", "in constant use")
+
+
+@check(7, needs=accessed)
+def hidden_use(bench: Bench) -> Credit:
+    """Every accessed bit counts, and counts once"""
+    run = bench.boot("hidden-use", policy="clock")
+    return worst(_kept(run, "second", "used through the second of two mappings"),
+                 _kept(run, "unmapped", "unmapped after each use"),
+                 measure(run.disk("back").pages_read, "of 400 had gone, long after their last use",
+                         full=300, none=100))

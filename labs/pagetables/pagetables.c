@@ -1,12 +1,12 @@
 /* Workloads for the lab on page tables and accessed and dirty bits. */
 #include <signal.h>
-#include <sys/wait.h>
 
 #include "labs/workload.h"
 
 #define BASE 0x100000000000UL /* far from everything else */
 #define RETURN_INSTRUCTION 0xc3
 #define HOT_PAGES 400
+#define FEW_PAGES 16
 
 enum {
 	OLD = 2,
@@ -48,13 +48,6 @@ static void scattered(void)
 	}
 }
 
-static void require_segfault(void (*function)(void), const char *what)
-{
-	int status = child_status(function);
-
-	require(WIFSIGNALED(status) && WTERMSIG(status) == SIGSEGV, "%s did not fault", what);
-}
-
 static void write_read_only(void)
 {
 	subject = map_pages(1);
@@ -72,10 +65,10 @@ static void execute(void)
 
 static void rights(void)
 {
-	require_segfault(write_read_only, "a write to a read-only page");
+	require_signal(SIGSEGV, write_read_only, "a write to a read-only page did not fault");
 	subject = map_pages(1);
 	subject->words[0] = RETURN_INSTRUCTION;
-	require_segfault(execute, "a jump into a page without PROT_EXEC");
+	require_signal(SIGSEGV, execute, "a jump into a page without PROT_EXEC did not fault");
 	mprotect(subject, PAGE_BYTES, PROT_READ | PROT_EXEC);
 	in_child(execute);
 }
@@ -104,6 +97,32 @@ static void no_memory(void)
 		expect(page, 0, 1, NEW, "a page whose table could not be had at first");
 		munmap(page, PAGE_BYTES);
 	}
+}
+
+/* mmap maps the pages of a file that are in memory. If that fails, nobody tries again. */
+static void abandon_tables(void)
+{
+	int file = open_data(1);
+
+	expect(map_with(1, MAP_PRIVATE, file), 0, 1, DATA_TAG, "a file's page");
+	for (uintptr_t nth = 1; nth <= 8; nth++) {
+		set_tunable("fail_allocation", nth);
+		mmap((void *)(BASE + (nth << 39)), PAGE_BYTES, PROT_READ, MAP_PRIVATE | MAP_FIXED,
+		     file, 0);
+		set_tunable("fail_allocation", 0);
+	}
+}
+
+/* A locked mapping, one of the frame of zeros, and tables that were built for nothing. */
+static void odd_ends(void)
+{
+	struct page *pages = map_pages(2);
+
+	require(mlock(pages, PAGE_BYTES) == 0, "mlock failed");
+	set_tunable("zero_frame", 1);
+	expect(pages, 0, 2, ZEROS, "a new page");
+	munmap(pages, 2 * PAGE_BYTES);
+	in_child(abandon_tables);
 }
 
 /* A read maps the page writable, so the write that follows is known to the CPU alone. */
@@ -139,6 +158,22 @@ static void dirty_scan(void)
 	end("reread");
 }
 
+static void write_second_mapping(void)
+{
+	expect(subject, 0, FEW_PAGES, ZEROS, "a new page");
+	fill(subject, 0, FEW_PAGES, NEW);
+	read_holes(2 * MEMORY_PAGES);
+}
+
+/* Of a page's two PTEs, only the child's gets a dirty bit. */
+static void dirty_shared(void)
+{
+	subject = map_with(FEW_PAGES, MAP_SHARED, -1);
+	expect(subject, 0, FEW_PAGES, ZEROS, "a new page");
+	in_child(write_second_mapping);
+	expect(subject, 0, FEW_PAGES, NEW, "a write through a page's second mapping was lost");
+}
+
 /* MADV_FREE collects the dirty bit and calls the page clean. The next write must be noticed. */
 static void dirty_again(void)
 {
@@ -152,19 +187,41 @@ static void dirty_again(void)
 	}
 }
 
-/* The hot pages are in constant use while three memories' worth of zeros goes by. */
+/* The pages are used four times in each turn of the clock, for several turns. */
+static void keep_using(const char *phase, struct page *pages, bool unmap)
+{
+	expect(pages, 0, HOT_PAGES, DATA_TAG, "a hot page");
+	begin(phase);
+	for (size_t done = 0; done < 3 * MEMORY_PAGES; done += HOT_PAGES) {
+		if (unmap)
+			advise(pages, HOT_PAGES, MADV_DONTNEED); /* the file keeps the pages */
+		read_holes(HOT_PAGES);
+		expect(pages, 0, HOT_PAGES, DATA_TAG, "a hot page");
+	}
+	end(phase);
+}
+
 static void hot(void)
 {
-	struct page *pages = map_pages(HOT_PAGES), *cold = map_pages(3 * MEMORY_PAGES);
+	lock_program();
+	keep_using("scan", map_singly(HOT_PAGES, open_data(HOT_PAGES)), false);
+}
 
-	fill(pages, 0, HOT_PAGES, NEW);
-	begin("scan");
-	for (size_t i = 0; i < 3 * MEMORY_PAGES; i++) {
-		require(cold[i].words[0] == 0, "a new page is not zero");
-		for (size_t j = 0; j < 4; j++)
-			expect(pages, (4 * i + j) % HOT_PAGES, 1, NEW, "a hot page");
-	}
-	end("scan");
+/* The evidence of use is in a page's second PTE, then in a PTE that has gone, and then old. */
+static void hidden_use(void)
+{
+	lock_program();
+
+	int file = open_data(HOT_PAGES);
+	struct page *first = map_singly(HOT_PAGES, file), *second = map_singly(HOT_PAGES, file);
+
+	expect(first, 0, HOT_PAGES, DATA_TAG, "a hot page");
+	keep_using("second", second, false);
+	keep_using("unmapped", second, true);
+	read_holes(3 * MEMORY_PAGES);
+	begin("back");
+	expect(second, 0, HOT_PAGES, DATA_TAG, "a page that was hot");
+	end("back");
 }
 
 const struct workload_case cases[] = {
@@ -173,9 +230,12 @@ const struct workload_case cases[] = {
 	{"rights", rights},
 	{"stale", stale},
 	{"no-memory", no_memory},
+	{"odd-ends", odd_ends},
 	{"dirty-unmap", dirty_unmap},
 	{"dirty-scan", dirty_scan},
 	{"dirty-again", dirty_again},
+	{"dirty-shared", dirty_shared},
 	{"hot", hot},
+	{"hidden-use", hidden_use},
 	{0},
 };

@@ -1,10 +1,18 @@
 """The checks of the lab on writing a policy. The policy under test is whatever is named tide."""
 
+import contextlib
+import os
+import re
 import runpy
+import signal
 import subprocess
+import tempfile
 from pathlib import Path
 
-from lablib.checks import BOOT_SECONDS, Bench, Credit, Failed, check, measure, timed_out
+from lablib.bench import Bench, Failed, Run, stamped_file
+from lablib.checks import Credit, check, measure
+from lablib.grade import BUILD_SECONDS, make
+from lablib.stopwatch import Stopwatch, timed_out
 
 TARGETS = ["pagesim"]
 TRACES = runpy.run_path(str(Path(__file__).with_name("traces.py")))
@@ -19,23 +27,63 @@ RIVALS = {
     "moving": (4668, 5085, 4000),
 }
 NEARLY = 0.85  # of the way from clock to tide earns full credit
+FILE_PAGES, DATA_TAG = 3000, 1  # as in the workload
+POLL_SECONDS = 0.1
+OUTPUT_BYTES = 65536
+
+
+def _simulate(bench: Bench, program: str, options: list[str], text: str) -> tuple[int | None, str]:
+    """The status, which is None after a time-out, and all that it printed."""
+    with tempfile.TemporaryFile("w+") as source, tempfile.TemporaryFile() as output:
+        source.write(text)
+        source.seek(0)
+        with subprocess.Popen([bench.build / program, *options], stdin=source, stdout=output,
+                              stderr=output, env={"ASAN_OPTIONS": "handle_abort=1:detect_leaks=0",
+                                                  "UBSAN_OPTIONS": "print_stacktrace=1"}
+                              ) as process:
+            stopwatch, status = Stopwatch(process.pid), None
+            try:
+                while status is None and not stopwatch.has_passed(bench.seconds):
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        status = process.wait(POLL_SECONDS)
+                process.send_signal(signal.SIGABRT)  # The sanitizers answer with a backtrace.
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(bench.seconds)
+            finally:
+                process.kill()
+        output.seek(max(output.tell() - OUTPUT_BYTES, 0))
+        return status, output.read().decode(errors="replace")
+
+
+def _where(bench: Bench, options: list[str], text: str) -> str:
+    """Repeat a run that went wrong under the sanitizers, to learn the place."""
+    try:
+        make(bench.places.tree, os.path.relpath(bench.build, bench.places.tree),
+             ["pagesim-checked"], BUILD_SECONDS * bench.timeout_scale)
+    except Failed:
+        return ""  # This compiler has none.
+    _, report = _simulate(bench, "pagesim-checked", options, text)
+    found = re.findall(r"^ +#\d+ \w+ in (\w+) (.+?):(\d+)", report.partition("\n\n")[0], re.M)
+    return bench.places.show([bench.places.frame(*frame) for frame in found])
 
 
 def misses(bench: Bench, trace: str, policy: str = "tide") -> int:
     options = ["--tsv", "--policy", policy, "--frames", str(TRACES["FRAMES"])]
-    bench.command = f"labs/policy/traces.py {trace} | build/pagesim {' '.join(options)}"
-    try:
-        done = subprocess.run([str(bench.build / "pagesim"), *options], input=TRACES["text"](trace),
-                              text=True, errors="replace", capture_output=True,
-                              timeout=BOOT_SECONDS * bench.timeout_scale)
-    except subprocess.TimeoutExpired as error:
-        raise Failed(timed_out(error.timeout)) from None
-    words = done.stdout.split()
-    if done.returncode or len(words) < 2 or not words[-2].isdecimal():
-        raise Failed(f"pagesim crashed, with status {done.returncode}\n{done.stderr[-500:]}")
-    if int(words[-2]) < RIVALS[trace][2]:
-        raise Failed(f"{words[-2]} misses is fewer than the optimum, so the count is wrong")
-    return int(words[-2])
+    bench.repeat = [
+        f"to repeat: labs/policy/traces.py {trace} | build/pagesim {' '.join(options)}"]
+    text = TRACES["text"](trace)
+    status, output = _simulate(bench, "pagesim", options, text)
+    if status != 0:
+        summary = timed_out(bench.seconds) if status is None else \
+            f"pagesim crashed, with status {status}"
+        raise Failed("\n".join([summary, *output.splitlines()[-3:],
+                                *_where(bench, options, text).splitlines()]))
+    row = re.search(rf"^{policy}\t{TRACES['FRAMES']}\t{len(text.split())}\t(\d+)\t", output, re.M)
+    if not row:
+        raise Failed("pagesim ended with status 0, but before the end of the string")
+    if int(row[1]) < RIVALS[trace][2]:
+        raise Failed(f"{row[1]} misses is fewer than the optimum, so the count is wrong")
+    return int(row[1])
 
 
 def _against_rivals(bench: Bench, trace: str) -> Credit:
@@ -45,6 +93,10 @@ def _against_rivals(bench: Bench, trace: str) -> Credit:
         full, none = tide * 3 // 2, tide * 3
     return measure(misses(bench, trace), f"misses (clock {clock}, tide {tide}, optimum {optimum})",
                    full=full, none=none)
+
+
+def _in_kernel(bench: Bench) -> Run:
+    return bench.boot("loop", data=stamped_file(FILE_PAGES, DATA_TAG), policy="tide")
 
 
 @check(10)
@@ -86,12 +138,12 @@ def moving(bench: Bench) -> Credit:
 @check(12, needs=sound)
 def kernel_loop(bench: Bench) -> Credit:
     """In the kernel: four passes over 2000 pages, which do not fit"""
-    disk = bench.boot("loop", policy="tide").disk("loop", "swap")
-    return measure(disk.pages_read, "pages read from swap", full=4000, none=7000)
+    disk = _in_kernel(bench).disk("loop")
+    return measure(disk.pages_read, "pages read", full=4000, none=7000)
 
 
 @check(8, needs=kernel_loop)
 def kernel_moved(bench: Bench) -> Credit:
     """In the kernel: then four passes over 1000 new pages, which do"""
-    disk = bench.boot("loop", policy="tide").disk("moved", "swap")
-    return measure(disk.pages_read, "pages read from swap", full=800, none=2500)
+    disk = _in_kernel(bench).disk("moved")
+    return measure(disk.pages_read, "pages read", full=800, none=2500)

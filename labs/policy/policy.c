@@ -34,15 +34,12 @@ static void everything(void)
 }
 
 /* Go round a set a few times for the policy to learn, and then four times to be measured. */
-static void go_round(const char *phase, size_t count)
+static void go_round(const char *phase, const struct page *pages, size_t first, size_t count)
 {
-	struct page *pages = map_pages(count);
-
-	fill(pages, 0, count, TAG);
 	for (int pass = 0; pass < 7; pass++) {
 		if (pass == 3)
 			begin(phase);
-		expect(pages, 0, count, TAG, "a page");
+		expect(pages, first, count, DATA_TAG, "a page");
 	}
 	end(phase);
 }
@@ -50,8 +47,12 @@ static void go_round(const char *phase, size_t count)
 /* A loop that does not fit, and then, with its pages left behind, a new set that does. */
 static void loop(void)
 {
-	go_round("loop", LOOP_PAGES);
-	go_round("moved", SET_PAGES);
+	lock_program();
+
+	struct page *pages = map_singly(LOOP_PAGES + SET_PAGES, open_data(LOOP_PAGES + SET_PAGES));
+
+	go_round("loop", pages, 0, LOOP_PAGES);
+	go_round("moved", pages, LOOP_PAGES, SET_PAGES);
 }
 
 const struct workload_case cases[] = {

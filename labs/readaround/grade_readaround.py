@@ -1,6 +1,7 @@
 """The checks of the lab on read-around."""
 
-from lablib.checks import Bench, Credit, Run, check, measure, stamped_file, worst
+from lablib.bench import Bench, Run, stamped_file
+from lablib.checks import Credit, check, measure, worst
 
 FILE_PAGES, SMALL_FILE_PAGES, DATA_TAG = 4096, 256, 1  # as in the workload
 
@@ -36,7 +37,7 @@ def swapped(bench: Bench) -> Credit:
 @check(10, needs=clumps)
 def limits(bench: Bench) -> Credit:
     """A window keeps within the mapping, and within the tunable read_around"""
-    run = _boot(bench, "limits", SMALL_FILE_PAGES)
+    run = _boot(bench, "limits", SMALL_FILE_PAGES, adapt=0)
     return worst(*(measure(run.disk(phase).pages_read, f"pages read {what}", full=most,
                            none=most + 1)
                    for phase, most, what in [("edges", 3, "for a mapping of three"),

@@ -1,6 +1,7 @@
 """The checks of the lab on demand zero and pre-zeroing."""
 
-from lablib.checks import Bench, Credit, Run, check, measure, worst
+from lablib.bench import Bench, Run
+from lablib.checks import Credit, check, measure, worst
 
 SOILED_PAGES, SECRET, FRESH, COPIED = 1400, 2, 3, 4  # as in the workload
 

@@ -14,7 +14,11 @@ from types import ModuleType
 
 from tidemarklib.host import PROJECT, TidemarkError, ToolMissing
 
-from .checks import Bench, Check, Credit, Failed, timed_out
+from .bench import Bench, Failed
+from .checks import Check, Credit, Figure
+from .places import Places
+from .stopwatch import timed_out
+from .tree import given_functions
 
 BUILD_SECONDS = 600
 DOES_NOT_BUILD = "The tree does not build"
@@ -29,6 +33,7 @@ class Mark:
     earned: int
     points: int
     reason: str
+    figures: tuple[Figure, ...] = ()
 
     def __str__(self) -> str:
         line = f"{self.earned:3}/{self.points:<3} {self.title}"
@@ -53,28 +58,28 @@ def _printable(text: str) -> str:
     return "\n".join(re.sub(r"[^\t -~]", "?", line)[:_LINE_LENGTH] for line in text.split("\n"))
 
 
-def _build(tree: Path, build: str, targets: list[str], seconds: float) -> None:
+def make(tree: Path, build: str, targets: list[str], seconds: float) -> None:
     environment = {name: value for name, value in os.environ.items() if name != "MAKEFLAGS"}
     command = ["make", "-s", f"-j{os.cpu_count() or 1}", f"BUILD={build}", "WERROR=",
                *(f"{build}/{target}" for target in targets)]
     with subprocess.Popen(command, cwd=tree, env={**environment, "LC_ALL": "C"}, text=True,
                           errors="replace", stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL,
-                          stderr=subprocess.PIPE, start_new_session=True) as make:
+                          stderr=subprocess.PIPE, start_new_session=True) as process:
         try:
-            _, errors = make.communicate(timeout=seconds)
+            _, errors = process.communicate(timeout=seconds)
         except subprocess.TimeoutExpired:
             raise Failed(timed_out(seconds)) from None
         finally:
-            if make.poll() is None:
-                os.killpg(make.pid, signal.SIGKILL)
-    if make.returncode:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+    if process.returncode:
         lines = errors.splitlines()
         first = next((n for n, line in enumerate(lines) if _ERROR.search(line)), 0)
         raise Failed("\n".join(lines[first:first + _ERROR_LINES]))
 
 
 def _judge(check: Check, bench: Bench) -> Mark:
-    bench.command = ""
+    bench.repeat = []
     try:
         credit = check.run(bench) or Credit(1, "")
     except ToolMissing:
@@ -82,20 +87,13 @@ def _judge(check: Check, bench: Bench) -> Mark:
     except (Failed, TidemarkError) as error:  # A wild kernel can bring QEMU itself down.
         credit = Credit(0, str(error))
     earned = int(check.points * credit.share)
-    repeat = f"\nto repeat: {bench.command}" if earned < check.points and bench.command else ""
-    return Mark(check.title, earned, check.points, _printable(credit.reason) + repeat)
+    lines = [_printable(credit.reason)]
+    if earned < check.points:
+        lines += [check.advice, *bench.repeat]
+    return Mark(check.title, earned, check.points, "\n".join(filter(None, lines)), credit.figures)
 
 
-def marks(lab: str, tree: Path, build: str, timeout_scale: float) -> Iterator[Mark]:
-    """Build the tree in its directory `build`, and run our checks on the result."""
-    module = load(lab)
-    try:
-        _build(tree, build, ["tidemark.elf", f"labs/{lab}", *getattr(module, "TARGETS", [])],
-               BUILD_SECONDS * timeout_scale)
-    except Failed as error:
-        yield Mark(DOES_NOT_BUILD, 0, 100, _printable(str(error)))
-        return
-    bench = Bench(lab, tree / build, timeout_scale)
+def judge(module: ModuleType, bench: Bench) -> Iterator[Mark]:
     earned: dict[Check, int] = {}
     for check in checks_of(module):
         if check.needs and not earned[check.needs]:
@@ -107,6 +105,20 @@ def marks(lab: str, tree: Path, build: str, timeout_scale: float) -> Iterator[Ma
             mark = _judge(check, bench)
         earned[check] = mark.earned
         yield mark
+
+
+def marks(lab: str, tree: Path, build: str, timeout_scale: float,
+          bench: type[Bench] = Bench) -> Iterator[Mark]:
+    """Build the tree in its directory `build`, and run our checks on the result."""
+    module = load(lab)
+    try:
+        make(tree, build, ["tidemark.elf", f"labs/{lab}", *getattr(module, "TARGETS", [])],
+             BUILD_SECONDS * timeout_scale)
+    except Failed as error:
+        yield Mark(DOES_NOT_BUILD, 0, 100, _printable(str(error)))
+        return
+    places = Places(tree, given_functions(lab))
+    yield from judge(module, bench(lab, tree / build, timeout_scale, places))
 
 
 def write_gradescope(path: Path, all_marks: list[Mark], notes: str) -> None:

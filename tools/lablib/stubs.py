@@ -33,6 +33,13 @@ def solutions(source: str, lab: str) -> list[re.Match[str]]:
     return found
 
 
+def functions_outside(source: str, lab: str) -> list[str]:
+    """The names of the functions that are not part of the lab's solution."""
+    for region in reversed(solutions(source, lab)):
+        source = source[:region.start()] + source[region.end():]
+    return re.findall(r"^\w[^\n(]*?(\w+)\([^{};]*\)\n\{$", source, re.MULTILINE)
+
+
 def take_out(name: str, source: str, lab: str, stubs: dict[str, str]) -> str:
     """The student's version of the file `name`. Stubs are removed from `stubs` as they are used."""
     regions = solutions(source, lab)
@@ -55,7 +62,7 @@ def take_out(name: str, source: str, lab: str, stubs: dict[str, str]) -> str:
 def unwritten(tree: Path) -> list[str]:
     """`file:line: function()` for each stub that is still in a tree."""
     found = []
-    for path in sorted(tree.glob("mm/**/*.c")):
+    for path in sorted(tree.glob("mm/**/*.[ch]")):
         source = path.read_text(errors="replace") if path.is_file() else ""
         for stub in _UNWRITTEN.finditer(source):
             before = source[:stub.end()]

@@ -10,12 +10,14 @@ from tidemarklib.host import BUILD, PROJECT, TidemarkError
 from . import stamp, stubs
 
 ASSIGNED = "labs/assigned"  # in a student's tree, holds the name of its lab
+_GIVEN = "labs/given"       # and the names of the functions in mm/ that are not the student's
 
 # Named one by one, so that whatever else lies in a checkout, such as another tree, stays there.
 _PARTS = (".ci .clang-format .clang-tidy .gitattributes .gitignore LICENSE Makefile README.md boot "
           "docs drivers kernel labs lib linker.ld mm setup.cfg tests tools user").split()
 _LITTER = "*/__pycache__/* */.* *~ *# *.orig *.rej *.bak *.o".split()
-_QUOTE_SOLUTIONS = ["tests/test_seeded_bugs.py", "tests/test_labs.py", "tests/test_handouts.py"]
+_QUOTE_SOLUTIONS = ["tests/test_seeded_bugs.py", "tests/test_labs.py", "tests/test_handouts.py",
+                    "tests/answers/*"]
 _HAND_OUT_TREES = ["tests/test_lab_*.py", "tests/course.py"]
 _NEED_EVERY_FILE = ["tests/test_manual.py"]
 _CHECKER = "mm/check*.[ch]"  # part of the tests, though it lives in mm/
@@ -41,11 +43,23 @@ def _handed_out(lab: str) -> Iterator[str]:
                 yield name
 
 
+def is_project(lab: str) -> bool:
+    """A project takes nothing out of the kernel, which has no solution to it."""
+    return not (PROJECT / "labs" / lab / "stubs.txt").exists()
+
+
+def given_functions(lab: str) -> frozenset[str]:
+    if (PROJECT / _GIVEN).exists():
+        return frozenset((PROJECT / _GIVEN).read_text().split())
+    return frozenset(name for path in PROJECT.glob("mm/**/*.[ch]")
+                     for name in stubs.functions_outside(path.read_text(errors="replace"), lab))
+
+
 def _student_sources(lab: str) -> dict[str, str]:
     """The files that differ from ours: those with this lab's code, and those with markers."""
-    unused = stubs.read_stubs(PROJECT / "labs" / lab / "stubs.txt")
+    unused = {} if is_project(lab) else stubs.read_stubs(PROJECT / "labs" / lab / "stubs.txt")
     changed = {}
-    for name in fnmatch.filter(_handed_out(lab), "mm/*.c"):
+    for name in fnmatch.filter(_handed_out(lab), "mm/*.[ch]"):
         source = (PROJECT / name).read_text()
         if (student := stubs.take_out(name, source, lab, unused)) != source:
             changed[name] = student
@@ -70,6 +84,7 @@ def write_student_tree(lab: str, destination: Path) -> stamp.Stamp:
         else:
             shutil.copy2(PROJECT / name, destination / name)
     (destination / ASSIGNED).write_text(lab + "\n")
+    (destination / _GIVEN).write_text("".join(f"{name}\n" for name in sorted(given_functions(lab))))
     origin = stamp.of_checkout(lab)
     (destination / stamp.PATH).write_text(str(origin))
     return origin
