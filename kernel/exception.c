@@ -92,10 +92,8 @@ void process_bad_access(struct trap_frame *frame, vaddr_t address, unsigned acce
 	const char *verb = "read of";
 	char what[128];
 
-	if (result == VM_FAULT_NO_MEMORY) {
-		signal_send(process_current(), SIGKILL);
-		return;
-	}
+	if (result == VM_FAULT_NO_MEMORY)
+		return; /* only a thread that has been killed gives up waiting for memory */
 	info.signal = bad_accesses[result].signal;
 	info.code = bad_accesses[result].code;
 	info.address = address;

@@ -147,8 +147,7 @@ static int build_map(struct exec *exec)
 	error = exec_load(exec->file, &exec->loaded);
 	if (!error)
 		error = exec_build_stack(&exec->arguments, exec->path, &exec->loaded, &exec->rsp);
-	if (error)
-		current_thread->map = self->map;
+	current_thread->map = self->map;
 	return error;
 }
 
@@ -177,9 +176,13 @@ static void commit(struct exec *exec)
 	exec->program->code_start = exec->loaded.code_start;
 	exec->program->code_end = exec->loaded.code_end;
 	exec->program->stack_start = exec->rsp;
+	exec->program->environment_end = exec_strings_end(exec->path);
+	exec->program->environment_start = exec->program->environment_end - exec->arguments.size +
+					   exec->arguments.argument_size;
 	exec->program->heap_start = exec->map->heap_start = self->brk = exec->loaded.end;
 	self->has_execed = true;
-	process_set_name(self, last_slash ? last_slash + 1 : exec->path);
+	futex_leave_map();
+	task_set_name(last_slash ? last_slash + 1 : exec->path);
 	signal_reset_handlers();
 
 	*trap_user_frame(current_thread) =
@@ -217,6 +220,8 @@ int exec_program(const char *path, struct string_list argv, struct string_list e
 		error = signal_unshare_actions();
 	if (!error)
 		error = build_map(exec);
+	if (!error)
+		error = task_become_only();
 	if (!error)
 		commit(exec);
 

@@ -12,6 +12,7 @@ struct program {
 	unsigned references;
 	struct file *executable;
 	vaddr_t code_start, code_end, heap_start, stack_start;
+	vaddr_t environment_start, environment_end;
 	/* The first arguments. With a copy, `ps` need not page anybody in. */
 	size_t command_length;
 	char command[];
@@ -64,6 +65,8 @@ int arguments_add_list(struct arguments *arguments, struct string_list list, siz
 const char *arguments_beginning(const struct arguments *arguments, size_t *length);
 void arguments_free(struct arguments *arguments);
 
+/* Where the strings will end, and the program's path begin. */
+vaddr_t exec_strings_end(const char *path);
 /* Make the stack in the current thread's map, and fill it. Sets *rsp. */
 int exec_build_stack(const struct arguments *arguments, const char *path,
 		     const struct loaded_image *loaded, vaddr_t *rsp);

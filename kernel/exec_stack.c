@@ -206,13 +206,18 @@ static int map_stack(vaddr_t rsp, bool executable)
 	return vm_map_insert(current_thread->map, &stack) < 0 ? -ENOMEM : 0;
 }
 
+vaddr_t exec_strings_end(const char *path)
+{
+	return USER_END - sizeof(vaddr_t) - (strlen(path) + 1);
+}
+
 int exec_build_stack(const struct arguments *arguments, const char *path,
 		     const struct loaded_image *loaded, vaddr_t *rsp)
 {
 	struct extras extras = {.platform = "x86_64"};
 	size_t pointers_size =
 		(1 + arguments->count + 2) * sizeof(vaddr_t); /* argc, and two NULLs */
-	vaddr_t path_at = USER_END - sizeof(vaddr_t) - (strlen(path) + 1);
+	vaddr_t path_at = exec_strings_end(path);
 	vaddr_t strings_at = path_at - arguments->size;
 	vaddr_t extras_at = ROUND_DOWN(strings_at - sizeof(extras), 16);
 

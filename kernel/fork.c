@@ -1,6 +1,7 @@
-/* Making a process: fork, vfork, and the forms of clone that mean the same. */
+/* Making a process or a thread: fork, vfork and clone. */
 #include "kernel/base/layout.h"
 #include "kernel/exec.h"
+#include "kernel/fpu.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
@@ -12,51 +13,77 @@
 
 #define CLONE_EXIT_SIGNAL 0xffUL
 #define CLONE_VM 0x100UL
+#define CLONE_FS 0x200UL
+#define CLONE_FILES 0x400UL
+#define CLONE_SIGHAND 0x800UL
 #define CLONE_VFORK 0x4000UL
+#define CLONE_THREAD 0x10000UL
+#define CLONE_SYSVSEM 0x40000UL /* there are no such semaphores to share */
+#define CLONE_SETTLS 0x80000UL
 #define CLONE_PARENT_SETTID 0x100000UL
 #define CLONE_CHILD_CLEARTID 0x200000UL
+#define CLONE_DETACHED 0x400000UL /* long without meaning, but musl passes it */
 #define CLONE_CHILD_SETTID 0x1000000UL
-#define CLONE_SUPPORTED                                                                            \
-	(CLONE_EXIT_SIGNAL | CLONE_VM | CLONE_VFORK | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID | \
-	 CLONE_CHILD_SETTID)
+
+#define CLONE_AS_THREAD (CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD)
+#define CLONE_OPTIONS                                                             \
+	(CLONE_EXIT_SIGNAL | CLONE_SYSVSEM | CLONE_SETTLS | CLONE_PARENT_SETTID | \
+	 CLONE_CHILD_CLEARTID | CLONE_DETACHED | CLONE_CHILD_SETTID)
 
 /* The last places in the table are for session leaders, so that
  * a shell can still run `ps` and `kill` beside a fork bomb. */
 #define PLACES_FOR_LEADERS 8
 
-static bool may_fork(const struct process *parent)
+static bool has_place(const struct process *parent, bool for_thread)
 {
-	size_t kept = parent->pid == parent->group->session ? 0 : PLACES_FOR_LEADERS;
+	size_t kept = parent->pid == parent->group->session && !for_thread ? 0 : PLACES_FOR_LEADERS;
 
-	return process_count + kept < process_capacity() &&
-	       process_count < parent->limits[RLIMIT_NPROC].soft;
+	return process_places_taken() + kept < process_capacity() &&
+	       process_places_taken() < parent->limits[RLIMIT_NPROC].soft;
 }
 
-/* The child's first code. */
-static void child_start(void *unused)
+/* A new thread's first code. */
+static void child_start(void *id_at)
 {
-	const struct process *self = process_current();
-
-	if (self->set_tid_at)
-		user_write(self->set_tid_at, &self->pid, sizeof(self->pid));
+	if (id_at)
+		user_write((vaddr_t)id_at, &current_thread->id, sizeof(current_thread->id));
 	trap_return_to_user();
 }
 
-/* Everything that needs memory, and so may fail or sleep. */
-static bool allocate_child(struct process *child, bool share_map)
+/* A copy of the current thread, to which the system call returns 0; or NULL. */
+static struct task *copy_task(vaddr_t id_at, bool keep_signal_stack)
+{
+	struct task *task = task_create(child_start, (void *)id_at);
+
+	if (!task)
+		return NULL;
+	memcpy(task->thread.name, current_thread->name, THREAD_NAME_SIZE);
+	task->signals.blocked = task_current()->signals.blocked;
+	if (keep_signal_stack)
+		task->signals.stack = task_current()->signals.stack;
+	task->thread.fs_base = current_thread->fs_base;
+	memcpy(thread_fpu_state(&task->thread), fpu_saved(), FPU_STATE_SIZE);
+	*trap_user_frame(&task->thread) = *trap_user_frame(current_thread);
+	trap_user_frame(&task->thread)->rax = 0;
+	return task;
+}
+
+/* Memory and descriptors are copied as of one moment, in which no sibling changes the map. */
+static bool copy_resources(struct process *child, bool share_map)
 {
 	const struct process *parent = process_current();
 
+	vm_map_begin_change(parent->map);
+	child->brk = parent->brk;
 	child->files = file_table_copy(parent->files);
-	if (!child->files)
-		return false;
-	if (share_map) {
+	if (child->files && share_map) {
 		child->map = parent->map;
 		child->map->references++;
-	} else {
+	} else if (child->files) {
 		child->map = vm_map_fork(parent->map);
 	}
-	return child->map && process_add_thread(child, child_start, NULL);
+	vm_map_end_change(parent->map);
+	return child->map;
 }
 
 static void abandon_child(struct process *child)
@@ -71,23 +98,48 @@ static void abandon_child(struct process *child)
 /* The rest of the copy. Never sleeps, so the child appears all at once. */
 static void inherit(struct process *child, struct process *parent)
 {
-	struct trap_frame *frame = trap_user_frame(child->thread);
-
 	child->parent = parent;
 	child->nice = parent->nice;
-	child->brk = parent->brk;
 	child->program = program_hold(parent->program);
 	memcpy(child->limits, parent->limits, sizeof(child->limits));
-	process_set_name(child, parent->name);
-	signal_inherit(&child->signals, &parent->signals);
+	memcpy(child->name, current_thread->name, THREAD_NAME_SIZE);
+	child->actions = parent->actions;
+	if (child->actions)
+		child->actions->references++;
 	itimer_schedule(child);
+}
 
-	thread_save_user_state();
-	child->thread->fs_base = current_thread->fs_base;
-	memcpy(child->thread->fpu_state, current_thread->fpu_state,
-	       sizeof(current_thread->fpu_state));
-	*frame = *trap_user_frame(current_thread);
-	frame->rax = 0;
+/* The one thread of a new process, or NULL. */
+static struct task *new_process(uint64_t flags, vaddr_t id_at)
+{
+	struct process *parent = process_current(), *child = process_create();
+	struct task *task;
+
+	if (!child)
+		return NULL;
+	task = copy_resources(child, flags & CLONE_VM) ? copy_task(id_at, true) : NULL;
+	if (!task) {
+		abandon_child(child);
+		return NULL;
+	}
+	inherit(child, parent);
+	process_register(child, task, parent->group);
+	if (!(flags & CLONE_VM))
+		child->map->pid = child->pid;
+	child->exit_signal = flags & CLONE_EXIT_SIGNAL;
+	child->holds_parent = flags & CLONE_VFORK;
+	return task;
+}
+
+static struct task *new_thread(vaddr_t id_at)
+{
+	struct task *task = copy_task(id_at, false);
+
+	if (task) {
+		task_attach(task, process_current(), 0);
+		task->thread.signal_pending = true; /* the process may have stopped meanwhile */
+	}
+	return task;
 }
 
 /* A vfork child runs in its parent's map, on its stack, until it execs or exits. */
@@ -100,64 +152,62 @@ static void await_vfork_child(int pid)
 		thread_sleep(&self->child_changed, "vfork", SLEEP_KILLABLE, NO_DEADLINE);
 }
 
-/* Two processes never run in one map at the same time: that would be threads. The word of
- * CLONE_CHILD_CLEARTID is cleared only for others in the map to see, so never. */
+/* A child shares all or nothing with its parent, unless it only borrows the map. */
 static bool flags_are_supported(uint64_t flags)
 {
-	if ((flags & ~CLONE_SUPPORTED) || (flags & CLONE_EXIT_SIGNAL) > SIGRTMAX)
-		return false;
-	return !(flags & CLONE_VM) || ((flags & CLONE_VFORK) && !(flags & CLONE_CHILD_CLEARTID));
+	uint64_t kind = flags & ~CLONE_OPTIONS;
+
+	return (flags & CLONE_EXIT_SIGNAL) <= SIGRTMAX &&
+	       (kind == CLONE_AS_THREAD || kind == (CLONE_VM | CLONE_VFORK) ||
+		!(kind & ~CLONE_VFORK));
 }
 
-long sys_clone(uint64_t flags, vaddr_t stack, vaddr_t parent_tid_at, vaddr_t child_tid_at)
+long sys_clone(uint64_t flags, vaddr_t stack, vaddr_t parent_id_at, vaddr_t child_id_at,
+	       vaddr_t tls)
 {
-	struct process *parent = process_current(), *child;
-	int pid;
+	vaddr_t id_at = flags & CLONE_CHILD_SETTID ? child_id_at : 0;
+	struct task *task;
+	int id;
 
 	if (!flags_are_supported(flags))
 		return -EINVAL;
-	if (!may_fork(parent))
+	if ((flags & CLONE_SETTLS) && tls >= USER_END)
+		return -EPERM;
+	if (!has_place(process_current(), flags & CLONE_THREAD))
 		return -EAGAIN;
-	child = process_create();
-	if (!child)
-		return -ENOMEM;
-	if (!allocate_child(child, flags & CLONE_VM)) {
-		abandon_child(child);
-		return -ENOMEM;
-	}
-	inherit(child, parent);
-	process_register(child, parent->group);
-	pid = child->pid;
-	if (!(flags & CLONE_VM))
-		child->map->pid = pid;
+	task = flags & CLONE_THREAD ? new_thread(id_at) : new_process(flags, id_at);
+	if (!task)
+		return flags & CLONE_THREAD ? -EAGAIN : -ENOMEM;
+	id = task->thread.id;
+	task->thread.map = task->thread.process->map;
+	task->clear_id_at = flags & CLONE_CHILD_CLEARTID ? child_id_at : 0;
 	if (stack)
-		trap_user_frame(child->thread)->rsp = stack;
-	child->exit_signal = flags & CLONE_EXIT_SIGNAL;
-	child->holds_parent = flags & CLONE_VFORK;
-	child->set_tid_at = flags & CLONE_CHILD_SETTID ? child_tid_at : 0;
-	/* A signal that killed our group while we slept was meant for the child too. */
-	if (current_thread->killed)
-		signal_send(child, SIGKILL);
-	thread_start(child->thread);
-
+		trap_user_frame(&task->thread)->rsp = stack;
+	if (flags & CLONE_SETTLS)
+		task->thread.fs_base = tls;
+	/* Whatever killed us while we slept was meant for the child too. */
+	task->thread.killed = current_thread->killed;
+	/* Before it runs, or it could exit and clear the same word first. */
+	if (flags & CLONE_PARENT_SETTID)
+		user_write(parent_id_at, &id, sizeof(id));
+	thread_start(&task->thread);
 	if (flags & CLONE_VFORK)
-		await_vfork_child(pid);
-	if ((flags & CLONE_PARENT_SETTID) && !current_thread->killed)
-		user_write(parent_tid_at, &pid, sizeof(pid));
-	return pid;
+		await_vfork_child(id);
+	return id;
 }
 
 long sys_fork(void)
 {
-	return sys_clone(SIGCHLD, 0, 0, 0);
+	return sys_clone(SIGCHLD, 0, 0, 0, 0);
 }
 
 long sys_vfork(void)
 {
-	return sys_clone(CLONE_VM | CLONE_VFORK | SIGCHLD, 0, 0, 0);
+	return sys_clone(CLONE_VM | CLONE_VFORK | SIGCHLD, 0, 0, 0, 0);
 }
 
-long sys_set_tid_address(vaddr_t unused)
+long sys_set_tid_address(vaddr_t id_at)
 {
-	return process_current()->pid;
+	task_current()->clear_id_at = id_at;
+	return current_thread->id;
 }

@@ -1,4 +1,4 @@
-/* The current process's x87 and SSE registers, for exec and signals. Nothing here sleeps. */
+/* The current thread's x87, SSE and AVX registers, for exec and signals. Nothing here sleeps. */
 #ifndef KERNEL_FPU_H
 #define KERNEL_FPU_H
 
@@ -6,12 +6,16 @@
 #include "kernel/trap.h"
 #include "lib/string.h"
 
-/* What FXSAVE writes. */
+/* What XSAVE writes; FXSAVE stops before the header. */
 struct fpu_image {
 	uint16_t fcw, fsw;
 	uint8_t tags_and_pointers[20];
 	uint32_t mxcsr, mxcsr_mask;
 	uint8_t registers[480];
+	struct xsave_header {
+		uint64_t parts, reserved[7];
+	} header;
+	uint8_t upper_halves[256];
 };
 
 #define FCW_INITIAL 0x37f /* both: round to nearest, with every exception masked */
@@ -21,7 +25,7 @@ struct fpu_image {
 static inline struct fpu_image *fpu_saved(void)
 {
 	thread_save_user_state();
-	return (struct fpu_image *)current_thread->fpu_state;
+	return thread_fpu_state(current_thread);
 }
 
 /* False, with nothing changed, if the CPU would refuse the image with an exception. */
@@ -31,7 +35,8 @@ static inline bool fpu_load(const struct fpu_image *image)
 
 	if (image->mxcsr & ~(saved->mxcsr_mask ? saved->mxcsr_mask : MXCSR_MASK_DEFAULT))
 		return false;
-	memcpy(saved, image, sizeof(*saved));
+	memcpy(saved, image, FPU_STATE_SIZE);
+	saved->header = (struct xsave_header){.parts = XCR0_X87_SSE_AVX};
 	thread_load_user_state();
 	return true;
 }

@@ -1,5 +1,4 @@
-/* Futexes: sleeping on a word of memory. There are no threads, but C libraries call this anyway,
- * and processes that share memory build their semaphores and mutexes on it. */
+/* Futexes: sleeping on a word of memory. C libraries build all their locks on this. */
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/time.h"
@@ -8,11 +7,26 @@
 
 #define FUTEX_WAIT 0
 #define FUTEX_WAKE 1
+#define FUTEX_REQUEUE 3
+#define FUTEX_CMP_REQUEUE 4
 #define FUTEX_WAIT_BITSET 9
 #define FUTEX_WAKE_BITSET 10
 #define FUTEX_PRIVATE_FLAG 128
 #define FUTEX_CLOCK_REALTIME 256
 #define FUTEX_BITSET_MATCH_ANY UINT32_MAX
+
+/* The word of a robust futex. */
+#define FUTEX_WAITERS 0x80000000
+#define FUTEX_OWNER_DIED 0x40000000
+#define FUTEX_TID_MASK 0x3fffffff
+#define ROBUST_LIST_LIMIT 2048 /* as in Linux: a program can make the list a circle */
+
+/* Each entry of the list begins with the address of the next; the last leads back here. */
+struct robust_list_head {
+	vaddr_t first;
+	int64_t offset;  /* from an entry to its word */
+	vaddr_t pending; /* an entry that is being added or removed */
+};
 
 /* A word's name. It must not depend on a frame, since the page may be paged out meanwhile. */
 struct futex_key {
@@ -40,65 +54,158 @@ static struct futex_key key_of(vaddr_t address)
 	return (struct futex_key){(uintptr_t)map, address};
 }
 
-static long futex_wait(vaddr_t address, uint32_t expected, uint32_t bits, uint64_t deadline)
+/* Reading may sleep, but not after it has the value: so it still holds when this returns 0. */
+static int expect(vaddr_t address, uint32_t expected)
+{
+	uint32_t value;
+
+	if (user_read(&value, address, sizeof(value)) < 0)
+		return -EFAULT;
+	return value == expected ? 0 : -EAGAIN;
+}
+
+static void file_waiter(struct futex_waiter *waiter, vaddr_t address)
 {
 	struct futex_key key = key_of(address);
-	struct futex_waiter waiter = {.bits = bits};
-	uint32_t value;
-	int error;
 
-	/* Join the waiters first: reading the word may sleep, and a wake-up then must count. */
+	tree_add(&waiters, &waiter->item, key.space, key.position);
+}
+
+static long futex_wait(vaddr_t address, uint32_t expected, uint32_t bits, uint64_t deadline)
+{
+	struct futex_waiter waiter = {.bits = bits};
+	int error = expect(address, expected);
+
+	if (error)
+		return error;
 	wait_queue_init(&waiter.queue);
-	tree_add(&waiters, &waiter.item, key.space, key.position);
-	error = user_read(&value, address, sizeof(value));
-	if (!error && value != expected)
-		error = -EAGAIN;
-	while (!error && !waiter.woken)
-		error = signal_sleep(&waiter.queue, "futex", deadline);
+	file_waiter(&waiter, address);
+	/* No sleep but this one, or a stopped thread could swallow a wake-up. */
+	error = thread_sleep(&waiter.queue, "futex", SLEEP_INTERRUPTIBLE, deadline);
 	if (waiter.woken)
 		return 0;
 	tree_remove(&waiters, &waiter.item.node);
-	return error == -EINTR && deadline == NO_DEADLINE ? -ERESTART_CALL : error;
+	if (error != -EINTR)
+		return error;
+	/* A restart would move the deadline. Unless a handler is to run, this is a spurious
+	 * wake-up. */
+	return deadline == NO_DEADLINE ? -ERESTART_CALL : signal_interruption();
 }
 
-static long futex_wake(vaddr_t address, int limit, uint32_t bits)
+/* Wake up to `to_wake` waiters, and move up to `to_move` more to the word at `target`. */
+static long futex_wake(vaddr_t address, uint32_t bits, int to_wake, int to_move, vaddr_t target)
 {
-	struct futex_key key = key_of(address);
-	int woken = 0;
+	struct futex_key key = key_of(address), new_key = key_of(target);
+	long count = 0;
 
 	for (struct tree_item *item = tree_find(&waiters, key.space, key.position), *next;
-	     item && item->minor == key.position; item = next) {
+	     item && item->minor == key.position && count < (long)to_wake + to_move; item = next) {
 		struct futex_waiter *waiter = CONTAINER_OF(item, struct futex_waiter, item);
 
 		next = tree_after(item);
 		if (!(waiter->bits & bits))
 			continue;
-		tree_remove(&waiters, &item->node);
-		waiter->woken = true;
-		thread_wake_all(&waiter->queue);
-		if (++woken >= limit)
-			break;
+		if (count++ < to_wake) {
+			tree_remove(&waiters, &item->node);
+			waiter->woken = true;
+			thread_wake_all(&waiter->queue);
+		} else if (new_key.space != key.space || new_key.position != key.position) {
+			tree_remove(&waiters, &item->node);
+			file_waiter(waiter, target);
+		}
 	}
-	return woken;
+	return count;
 }
 
-long sys_futex(vaddr_t address, int operation, uint32_t value, vaddr_t timeout_at,
-	       vaddr_t second_address, uint32_t bits)
+/* The fourth argument is the address of a time-out, or a second count. */
+long sys_futex(vaddr_t address, int operation, int value, uint64_t fourth, vaddr_t target,
+	       uint32_t sixth)
 {
 	int command = operation & ~(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME);
 	int clock = operation & FUTEX_CLOCK_REALTIME ? CLOCK_REALTIME : CLOCK_MONOTONIC;
+	uint32_t bits = command < FUTEX_WAIT_BITSET ? FUTEX_BITSET_MATCH_ANY : sixth;
 	uint64_t deadline = NO_DEADLINE;
-	int error = 0;
+	int error = address % sizeof(value) != 0 || bits == 0 ? -EINVAL : 0;
 
-	if (command == FUTEX_WAIT || command == FUTEX_WAKE)
-		bits = FUTEX_BITSET_MATCH_ANY;
-	else if (command != FUTEX_WAIT_BITSET && command != FUTEX_WAKE_BITSET)
+	switch (command) {
+	case FUTEX_WAIT:
+	case FUTEX_WAIT_BITSET:
+		if (!error && fourth)
+			error = deadline_read(clock, command == FUTEX_WAIT_BITSET, fourth,
+					      &deadline);
+		return error ? error : futex_wait(address, value, bits, deadline);
+	case FUTEX_WAKE:
+	case FUTEX_WAKE_BITSET:
+		return error ? error : futex_wake(address, bits, MAX(value, 1), 0, 0);
+	case FUTEX_REQUEUE:
+	case FUTEX_CMP_REQUEUE:
+		if (error || value < 0 || (int)fourth < 0 || target % sizeof(value) != 0)
+			return -EINVAL;
+		error = command == FUTEX_CMP_REQUEUE ? expect(address, sixth) : 0;
+		return error ? error : futex_wake(address, bits, value, (int)fourth, target);
+	default:
 		return -ENOSYS;
-	if (address % sizeof(value) != 0 || bits == 0)
+	}
+}
+
+/* Others may set FUTEX_WAITERS between our read and our write, so all are woken to set it again. */
+static void abandon(vaddr_t address)
+{
+	uint32_t word;
+
+	if (user_read(&word, address, sizeof(word)) < 0)
+		return;
+	if ((word & FUTEX_TID_MASK) == (uint32_t)current_thread->id)
+		user_write(address, &(uint32_t){(word & FUTEX_WAITERS) | FUTEX_OWNER_DIED},
+			   sizeof(word));
+	futex_wake(address, FUTEX_BITSET_MATCH_ANY, INT32_MAX, 0, 0);
+}
+
+/* The lowest bit of a link marks a kind of futex that we do not have. */
+static void abandon_all(vaddr_t head_at)
+{
+	struct robust_list_head head;
+	vaddr_t entry, next;
+
+	if (user_read(&head, head_at, sizeof(head)) < 0)
+		return;
+	entry = head.first;
+	for (int left = ROBUST_LIST_LIMIT; left && entry != head_at; left--, entry = next) {
+		if (user_read(&next, ROUND_DOWN(entry, 2), sizeof(next)) < 0)
+			break;
+		abandon(ROUND_DOWN(entry, 2) + head.offset);
+	}
+	if (head.pending)
+		abandon(ROUND_DOWN(head.pending, 2) + head.offset);
+}
+
+void futex_leave_map(void)
+{
+	struct task *self = task_current();
+	bool watched = process_current()->task_count > 1 || process_current()->holds_parent;
+
+	if (self->robust_list)
+		abandon_all(self->robust_list);
+	if (self->clear_id_at && watched && user_clear(self->clear_id_at, sizeof(int)) == 0)
+		futex_wake(self->clear_id_at, FUTEX_BITSET_MATCH_ANY, 1, 0, 0);
+	self->robust_list = self->clear_id_at = 0;
+}
+
+long sys_set_robust_list(vaddr_t head_at, size_t size)
+{
+	if (size != sizeof(struct robust_list_head))
 		return -EINVAL;
-	if (command == FUTEX_WAKE || command == FUTEX_WAKE_BITSET)
-		return futex_wake(address, (int)value, bits);
-	if (timeout_at)
-		error = deadline_read(clock, command == FUTEX_WAIT_BITSET, timeout_at, &deadline);
-	return error ? error : futex_wait(address, value, bits, deadline);
+	task_current()->robust_list = head_at;
+	return 0;
+}
+
+long sys_get_robust_list(int id, vaddr_t head_at, vaddr_t size_at)
+{
+	const struct task *task = id ? task_find(id) : task_current();
+
+	if (!task)
+		return -ESRCH;
+	if (user_write(head_at, &(vaddr_t){task->robust_list}, sizeof(vaddr_t)) < 0)
+		return -EFAULT;
+	return user_write(size_at, &(size_t){sizeof(struct robust_list_head)}, sizeof(size_t));
 }

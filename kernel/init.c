@@ -50,6 +50,7 @@ static void init_start(void *argument)
 	const char *path = options->argv[0];
 	int error = -ENOMEM;
 
+	task_set_name("init");
 	self->files = file_table_create();
 	if (self->files)
 		error = exec_program(path, (struct string_list){(vaddr_t)options->argv, true},
@@ -72,19 +73,19 @@ static int run_init(struct boot_options *options)
 {
 	struct process_group *group = kmalloc(sizeof(*group));
 	struct process *init = group ? process_create() : NULL;
+	struct task *task = init ? task_create(init_start, options) : NULL;
 
-	if (!init || !process_add_thread(init, init_start, options)) {
+	if (!task) {
 		kprintf("cannot run init=%s: not enough memory\n", options->argv[0]);
 		kfree(init);
 		kfree(group);
 		process_count = 0;
 		return EXIT_CANNOT_RUN;
 	}
-	process_register(init, group);
-	process_set_name(init, "init");
+	process_register(init, task, group);
 	init->adopts_orphans = true;
 	limits_set_defaults(init);
-	thread_start(init->thread);
+	thread_start(&task->thread);
 	while (process_find(INIT_PID))
 		thread_sleep(&orphan_ended, "init", SLEEP_UNINTERRUPTIBLE, NO_DEADLINE);
 	return init_status == STATUS_EXITED(init_status >> 8) ? init_status >> 8

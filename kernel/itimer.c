@@ -15,12 +15,12 @@ static const int itimer_signals[ITIMER_COUNT] = {SIGALRM, SIGVTALRM, SIGPROF};
 
 static uint64_t itimer_now(const struct process *process, enum itimer_clock clock)
 {
-	const struct thread *thread = process->thread;
-
 	if (clock == ITIMER_REAL)
 		return clock_now();
-	return (thread->user_ticks + (clock == ITIMER_PROF ? thread->kernel_ticks : 0)) *
-	       NS_PER_TICK;
+
+	struct usage usage = process_usage(process);
+
+	return (usage.user_ticks + (clock == ITIMER_PROF ? usage.kernel_ticks : 0)) * NS_PER_TICK;
 }
 
 /* 0 only if the timer is off. */

@@ -46,6 +46,19 @@ static vaddr_t span_end(vaddr_t start, size_t length)
 							       : 0;
 }
 
+/* The current map, locked until changed() passes the call's result on. */
+static struct vm_map *to_change(void)
+{
+	vm_map_begin_change(current_thread->map);
+	return current_thread->map;
+}
+
+static long changed(long result)
+{
+	vm_map_end_change(current_thread->map);
+	return result;
+}
+
 /* Does RLIMIT_DATA allow `length` more bytes of private, writable memory? */
 static bool data_limit_allows(size_t length)
 {
@@ -53,7 +66,7 @@ static bool data_limit_allows(size_t length)
 }
 
 /* Returns the break, new or old: that is how this call reports failure. */
-long sys_brk(vaddr_t brk)
+static long move_break(struct vm_map *map, vaddr_t brk)
 {
 	struct process *self = process_current();
 	vaddr_t old_end = ROUND_UP(self->brk, PAGE_SIZE), end = span_end(brk, 0);
@@ -64,13 +77,17 @@ long sys_brk(vaddr_t brk)
 
 	if (brk < self->program->heap_start || end == 0)
 		return self->brk;
-	if (end > old_end &&
-	    (!data_limit_allows(growth.length) || vm_map_insert(self->map, &growth) < 0))
+	if (end > old_end && (!data_limit_allows(growth.length) || vm_map_insert(map, &growth) < 0))
 		return self->brk;
-	if (end < old_end && vm_map_remove(self->map, end, old_end) < 0)
+	if (end < old_end && vm_map_remove(map, end, old_end) < 0)
 		return self->brk;
 	self->brk = brk;
 	return brk;
+}
+
+long sys_brk(vaddr_t brk)
+{
+	return changed(move_break(to_change(), brk));
 }
 
 static int choose_placement(struct vm_mapping *mapping, vaddr_t address, unsigned flags)
@@ -165,7 +182,7 @@ long sys_mmap(vaddr_t address, size_t length, unsigned protection, unsigned flag
 		result = choose_object(&mapping, file, position);
 	if (result < 0)
 		return result;
-	result = vm_map_insert(current_thread->map, &mapping);
+	result = changed(vm_map_insert(to_change(), &mapping));
 	vm_object_release(mapping.object);
 	return result;
 }
@@ -176,7 +193,7 @@ long sys_munmap(vaddr_t start, size_t length)
 
 	if (!is_aligned(start) || length == 0 || end == 0)
 		return -EINVAL;
-	return vm_map_remove(current_thread->map, start, end);
+	return changed(vm_map_remove(to_change(), start, end));
 }
 
 long sys_mprotect(vaddr_t start, size_t length, unsigned protection)
@@ -200,7 +217,7 @@ long sys_mprotect(vaddr_t start, size_t length, unsigned protection)
 			return -EINVAL;
 		start = stack->start;
 	}
-	return vm_map_protect(current_thread->map, start, end, protection & PROT_ALL);
+	return changed(vm_map_protect(to_change(), start, end, protection & PROT_ALL));
 }
 
 long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags, vaddr_t target)
@@ -214,7 +231,7 @@ long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags,
 	if (new_length > USER_END ||
 	    (new_length > length && !data_limit_allows(new_length - length)))
 		return -ENOMEM;
-	return vm_map_remap(current_thread->map, start, length, new_length, flags, target);
+	return changed(vm_map_remap(to_change(), start, length, new_length, flags, target));
 }
 
 long sys_madvise(vaddr_t start, size_t length, int advice)
@@ -224,9 +241,8 @@ long sys_madvise(vaddr_t start, size_t length, int advice)
 	if (!is_aligned(start) || (length && start + ROUND_UP(length, PAGE_SIZE) <= start))
 		return -EINVAL;
 	if (length == 0)
-		return vm_map_advise(current_thread->map, 0, 0,
-				     advice); /* only checks the advice */
-	return end ? vm_map_advise(current_thread->map, start, end, advice) : -ENOMEM;
+		start = end = 0; /* only the advice is checked */
+	return end || !length ? changed(vm_map_advise(to_change(), start, end, advice)) : -ENOMEM;
 }
 
 /* Write what [start, end) shows of a range, if that is a file's own pages. */
@@ -234,8 +250,13 @@ static int sync_range(const struct vm_range *range, vaddr_t start, vaddr_t end)
 {
 	if (!(range->flags & VM_RANGE_SHARED) || range->object->type != VM_OBJECT_FILE)
 		return 0;
-	return file_sync_object(range->object, range->offset + (start - range->start) / PAGE_SIZE,
-				range->offset + (end - range->start) / PAGE_SIZE);
+
+	struct vm_object *file = vm_object_reference(range->object); /* a sibling may unmap it */
+	int error = file_sync_object(file, range->offset + (start - range->start) / PAGE_SIZE,
+				     range->offset + (end - range->start) / PAGE_SIZE);
+
+	vm_object_release(file);
+	return error;
 }
 
 /* With one page cache, MS_ASYNC and MS_INVALIDATE have nothing to do. */
@@ -249,18 +270,21 @@ long sys_msync(vaddr_t start, size_t length, unsigned flags)
 		return -EINVAL;
 	while (start < end) {
 		const struct vm_range *range = vm_map_find(current_thread->map, start);
-		int error = 0;
 
 		if (!range || range->start >= end)
 			return -ENOMEM;
 		has_hole |= range->start > start;
 		if ((flags & MS_INVALIDATE) && (range->flags & VM_RANGE_LOCKED))
 			return -EBUSY;
-		if (flags & MS_SYNC)
-			error = sync_range(range, MAX(start, range->start), MIN(end, range->end));
+
+		vaddr_t from = MAX(start, range->start);
+
+		start = MIN(end, range->end);
+
+		int error = flags & MS_SYNC ? sync_range(range, from, start) : 0;
+
 		if (error)
 			return error;
-		start = range->end;
 	}
 	return has_hole ? -ENOMEM : 0;
 }
@@ -315,8 +339,8 @@ long sys_mlock2(vaddr_t start, size_t length, unsigned flags)
 	int result = flags & ~MLOCK_ONFAULT ? -EINVAL : pages_to_lock(&start, length, &end);
 
 	return result <= 0 ? result
-			   : vm_map_lock(current_thread->map, start, end,
-					 lock_flags(flags & MLOCK_ONFAULT));
+			   : changed(vm_map_lock(to_change(), start, end,
+						 lock_flags(flags & MLOCK_ONFAULT)));
 }
 
 long sys_munlock(vaddr_t start, size_t length)
@@ -324,27 +348,27 @@ long sys_munlock(vaddr_t start, size_t length)
 	vaddr_t end;
 	int result = pages_to_lock(&start, length, &end);
 
-	return result <= 0 ? result : vm_map_unlock(current_thread->map, start, end);
+	return result <= 0 ? result : changed(vm_map_unlock(to_change(), start, end));
 }
 
 long sys_mlockall(unsigned flags)
 {
-	struct vm_map *map = current_thread->map;
 	unsigned locks = lock_flags(flags & MCL_ONFAULT);
 
 	if (!(flags & (MCL_CURRENT | MCL_FUTURE)) ||
 	    (flags & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)))
 		return -EINVAL;
 
+	struct vm_map *map = to_change();
 	int error = flags & MCL_CURRENT ? vm_map_lock(map, 0, USER_END, locks) : 0;
 
 	if (!error)
 		map->future_locks = flags & MCL_FUTURE ? locks : 0;
-	return error;
+	return changed(error);
 }
 
 long sys_munlockall(void)
 {
 	current_thread->map->future_locks = 0;
-	return vm_map_unlock(current_thread->map, 0, USER_END);
+	return changed(vm_map_unlock(to_change(), 0, USER_END));
 }

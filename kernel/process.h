@@ -1,7 +1,8 @@
-/* Processes: each has one thread, a map, open files and signal state.
+/* Processes and their threads. The threads of a process share all that is in its record: the map,
+ * the open files and the actions for signals.
  *
- * A process is freed when its parent reaps it, so a pointer to any process
- * but the current one is good only until the next sleep. */
+ * A process is freed when its parent reaps it, and a thread when it exits, so a pointer to any
+ * but the current ones is good only until the next sleep. */
 #ifndef KERNEL_PROCESS_H
 #define KERNEL_PROCESS_H
 
@@ -33,12 +34,6 @@ enum rlimit_resource {
 
 struct rlimit {
 	uint64_t soft, hard;
-};
-
-struct usage {
-	uint64_t user_ticks, kernel_ticks;
-	uint64_t minor_faults, major_faults;
-	size_t peak_resident;
 };
 
 /* An interval timer, in nanoseconds on its own clock. Off while `deadline` is 0. */
@@ -75,6 +70,16 @@ struct process_group {
 	struct cpu_share share;
 };
 
+/* A thread, with what only a program's threads need. The word is Linux's, as in /proc/PID/task. */
+struct task {
+	struct thread thread;
+	struct tree_item by_id;      /* among all tasks */
+	struct tree_item in_process; /* also by id */
+	struct task_signals signals;
+	vaddr_t clear_id_at; /* zeroed and woken at exit, which is how threads are joined */
+	vaddr_t robust_list; /* of the futexes that it holds */
+};
+
 struct process {
 	int pid;
 	struct process_group *group;
@@ -82,7 +87,8 @@ struct process {
 	bool is_tie; /* counted in group->ties */
 	enum process_state state;
 	char name[THREAD_NAME_SIZE];
-	struct thread *thread;    /* NULL in a zombie */
+	struct tree tasks; /* empty in a zombie */
+	unsigned task_count, awake;
 	struct file_table *files; /* descriptors, working directory and umask */
 	struct tree_item by_pid;
 
@@ -92,21 +98,22 @@ struct process {
 	vaddr_t brk;
 
 	struct process *parent; /* NULL for init, and for orphans once init has gone */
-	struct tree children;   /* keyed so that wait() finds its child at once: see exit.c */
+	struct tree children;   /* keyed so that wait() finds its child at once: see wait.c */
 	struct tree_item among_siblings;
 	struct wait_queue child_changed, continued;
 	int nice;           /* a hint, which the scheduler does not take */
 	int status;         /* the last stop, continue or exit */
-	int fatal_signal;   /* why the thread is marked `killed` */
+	bool doomed;        /* all its threads are marked `killed`... */
+	int fatal_status;   /* ...and the last to go will report this */
 	int exit_signal;    /* sent to the parent at exit */
 	int orphan_signal;  /* received at the parent's exit: PR_SET_PDEATHSIG */
 	bool status_is_new; /* no wait has reported it */
 	bool adopted, adopts_orphans;
 	bool has_execed;
-	bool holds_parent;  /* which waits in vfork() */
-	vaddr_t set_tid_at; /* CLONE_CHILD_SETTID */
+	bool holds_parent; /* which waits in vfork() */
 
-	struct signal_state signals;
+	struct pending_signals signals; /* for whichever thread does not block them */
+	struct signal_actions *actions; /* NULL while all are the default */
 	struct itimer itimers[ITIMER_COUNT];
 	struct timer timer; /* serves the three, and RLIMIT_CPU */
 
@@ -121,6 +128,11 @@ static inline struct process *process_current(void)
 	return current_thread->process;
 }
 
+static inline struct task *task_current(void)
+{
+	return CONTAINER_OF(current_thread, struct task, thread);
+}
+
 /* The current process's soft limit. */
 static inline uint64_t process_limit(enum rlimit_resource resource)
 {
@@ -129,7 +141,7 @@ static inline uint64_t process_limit(enum rlimit_resource resource)
 
 /* The table: process.c. Nothing here sleeps. */
 
-extern size_t process_count; /* with those that are still being made */
+extern size_t process_count, task_count; /* with those that are still being made */
 extern int process_last_pid;
 extern bool process_any_subreaper; /* has any but init ever asked to adopt orphans? */
 extern uint64_t process_total_created, process_reaped_user_ticks;
@@ -141,16 +153,32 @@ extern uint64_t process_total_created, process_reaped_user_ticks;
 struct process *process_from(int pid);
 /* NULL if there is none. */
 struct process *process_find(int pid);
-/* The same, but 0 means the caller, as it does in many system calls. */
-struct process *process_find_or_current(int pid);
-/* How many processes this machine may hold. */
+/* The same, but any of its threads' ids will do, and 0 means the caller, as in many system calls.
+ */
+struct process *process_find_or_current(int id);
+/* How many processes of one thread this machine may hold. */
 size_t process_capacity(void);
-/* Give a new process its pid, and enter it in the table, in a group and among its parent's
- * children. A group that is all zeros becomes a new one, in a new session. */
-void process_register(struct process *process, struct process_group *group);
+/* How much of that is taken. Two further threads count as one process. */
+size_t process_places_taken(void);
+/* Give a new process its pid and its first thread, and enter it in the table, in a group and among
+ * its parent's children. A group that is all zeros becomes a new one, in a new session. */
+void process_register(struct process *process, struct task *first, struct process_group *group);
 /* Take a zombie out of the table, and free it. */
 void process_free(struct process *process);
-void process_set_name(struct process *process, const char *name);
+
+#define task_for_each(item, process)                          \
+	for (struct task *item = task_from(process, 0); item; \
+	     item = TREE_OWNER(tree_after(&item->in_process), struct task, in_process))
+
+/* The process's thread with the lowest id from `id` up, or NULL. */
+struct task *task_from(const struct process *process, int id);
+/* NULL if there is none. */
+struct task *task_find(int id);
+/* Make a thread one of the process's, under this id; 0 asks for a new one. */
+void task_attach(struct task *task, struct process *process, int id);
+void task_detach(struct task *task);
+/* Name the current thread, and the process too if the thread has its id. */
+void task_set_name(const char *name);
 
 /* Groups and sessions: group.c. Nothing here sleeps. */
 
@@ -174,16 +202,24 @@ static inline bool group_is_orphaned(const struct process_group *group)
 	return group->ties == 0;
 }
 
-/* Beginnings and ends: fork.c, exit.c and init.c. */
+/* Beginnings and ends: fork.c, exit.c, wait.c and init.c. */
 
 /* A blank process, not yet in the table; or NULL. May sleep. */
 struct process *process_create(void);
-/* Give it a thread that will run entry(argument) once started. False without memory. May sleep. */
-bool process_add_thread(struct process *process, void (*entry)(void *), void *argument);
+/* A thread of no process yet, which will run entry(argument) once started; or NULL. May sleep. */
+struct task *task_create(void (*entry)(void *), void *argument);
 /* Give up the current process's map and program: for others at exec, or NULLs at exit. May sleep.
  */
 void process_replace_image(struct vm_map *next_map, struct program *next_program);
+/* Mark every thread `killed`, which ends even a killable sleep. The first status given stands. */
+void process_doom(struct process *process, int status);
+/* End the current process, or only its current thread; `status` then counts if that is the last. */
 _Noreturn void process_exit(int status);
+_Noreturn void task_exit(int status);
+/* For exec: end the other threads, and take over the process's id. -EINTR if killed first. */
+int task_become_only(void);
+/* In futex.c: the current thread leaves its map. Tell those who wait for it there. May sleep. */
+void futex_leave_map(void);
 /* Call after a change to the process's state, status, parent or group. Never sleeps. */
 void process_refile(struct process *process);
 /* Tell the parent of a stop, a continue or an exit. Never sleeps. */

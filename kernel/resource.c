@@ -1,4 +1,5 @@
 /* What a process has used, and what it may use. */
+#include "drivers/disk.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
@@ -20,7 +21,9 @@
 struct rusage {
 	struct timeval user_time, kernel_time;
 	uint64_t peak_resident_kib, unused_sizes[3];
-	uint64_t minor_faults, major_faults, unused_counts[8];
+	uint64_t minor_faults, major_faults, unused_swaps;
+	uint64_t sectors_read, sectors_written, unused_counts[3];
+	uint64_t sleeps, preemptions;
 };
 
 void usage_add(struct usage *sum, const struct usage *usage)
@@ -29,6 +32,10 @@ void usage_add(struct usage *sum, const struct usage *usage)
 	sum->kernel_ticks += usage->kernel_ticks;
 	sum->minor_faults += usage->minor_faults;
 	sum->major_faults += usage->major_faults;
+	sum->pages_read += usage->pages_read;
+	sum->pages_dirtied += usage->pages_dirtied;
+	sum->sleeps += usage->sleeps;
+	sum->preemptions += usage->preemptions;
 	sum->peak_resident = MAX(sum->peak_resident, usage->peak_resident);
 }
 
@@ -43,15 +50,10 @@ struct usage process_usage(const struct process *process)
 	struct usage usage = process->past_usage;
 	const struct vm_map *map = process->map;
 
-	if (process->thread) {
-		usage.user_ticks = process->thread->user_ticks;
-		usage.kernel_ticks = process->thread->kernel_ticks;
-	}
+	task_for_each(task, process) usage_add(&usage, &task->thread.usage);
 	if (owns_map(process))
-		usage_add(&usage, &(struct usage){.minor_faults = map->minor_faults,
-						  .major_faults = map->major_faults,
-						  .peak_resident = MAX(map->peak_resident,
-								       map->pmap.resident)});
+		usage.peak_resident =
+			MAX(usage.peak_resident, MAX(map->peak_resident, map->pmap.resident));
 	return usage;
 }
 
@@ -61,7 +63,11 @@ int usage_write(vaddr_t to, const struct usage *usage)
 				.kernel_time = timeval_from_ns(usage->kernel_ticks * NS_PER_TICK),
 				.peak_resident_kib = usage->peak_resident * PAGE_SIZE / KIB,
 				.minor_faults = usage->minor_faults,
-				.major_faults = usage->major_faults};
+				.major_faults = usage->major_faults,
+				.sectors_read = usage->pages_read * (PAGE_SIZE / SECTOR_SIZE),
+				.sectors_written = usage->pages_dirtied * (PAGE_SIZE / SECTOR_SIZE),
+				.sleeps = usage->sleeps,
+				.preemptions = usage->preemptions};
 
 	return user_write(to, &rusage, sizeof(rusage));
 }
@@ -69,17 +75,25 @@ int usage_write(vaddr_t to, const struct usage *usage)
 long sys_getrusage(int who, vaddr_t usage_at)
 {
 	const struct process *self = process_current();
-	struct usage usage = who == RUSAGE_CHILDREN ? self->child_usage : process_usage(self);
+	struct usage usage = process_usage(self);
 
-	return who < RUSAGE_CHILDREN || who > RUSAGE_THREAD ? -EINVAL
-							    : usage_write(usage_at, &usage);
+	if (who == RUSAGE_THREAD) {
+		current_thread->usage.peak_resident = usage.peak_resident;
+		usage = current_thread->usage;
+	} else if (who == RUSAGE_CHILDREN) {
+		usage = self->child_usage;
+	} else if (who != RUSAGE_SELF) {
+		return -EINVAL;
+	}
+	return usage_write(usage_at, &usage);
 }
 
 long sys_times(vaddr_t times_at)
 {
-	const struct usage *children = &process_current()->child_usage;
-	uint64_t ticks[] = {current_thread->user_ticks, current_thread->kernel_ticks,
-			    children->user_ticks, children->kernel_ticks};
+	const struct usage own = process_usage(process_current()),
+			   *children = &process_current()->child_usage;
+	uint64_t ticks[] = {own.user_ticks, own.kernel_ticks, children->user_ticks,
+			    children->kernel_ticks};
 
 	if (times_at && user_write(times_at, ticks, sizeof(ticks)) < 0)
 		return -EFAULT;

@@ -200,7 +200,9 @@ long sys_shmat(int id, vaddr_t address, unsigned flags)
 	else
 		mapping.protection |= VM_WRITE;
 	mapping.object = vm_object_reference(segment->object); /* which keeps the segment too */
+	vm_map_begin_change(current_thread->map);
 	result = vm_map_insert(current_thread->map, &mapping);
+	vm_map_end_change(current_thread->map);
 	if (result >= 0) {
 		segment->status.attached_at = seconds_now();
 		segment->status.last_user = process_current()->pid;
@@ -221,7 +223,7 @@ static struct vm_range *find_piece(vaddr_t base, vaddr_t from)
 }
 
 /* munmap() and mprotect() may have cut the attachment into pieces. */
-long sys_shmdt(vaddr_t base)
+static int detach(vaddr_t base)
 {
 	struct vm_range *piece = find_piece(base, base);
 	struct vm_object *object;
@@ -241,6 +243,16 @@ long sys_shmdt(vaddr_t base)
 		piece = end - base < object->size ? find_piece(base, end) : NULL;
 	}
 	vm_object_release(object);
+	return error;
+}
+
+long sys_shmdt(vaddr_t base)
+{
+	vm_map_begin_change(current_thread->map);
+
+	int error = detach(base);
+
+	vm_map_end_change(current_thread->map);
 	return error;
 }
 

@@ -22,7 +22,7 @@ static size_t queued_count;
 const struct sigaction *signal_action(const struct process *process, int signal)
 {
 	static const struct sigaction default_action;
-	const struct signal_actions *actions = process->signals.actions;
+	const struct signal_actions *actions = process->actions;
 
 	return actions ? &actions->of[signal - 1] : &default_action;
 }
@@ -43,29 +43,52 @@ static bool is_fatal(const struct process *process, int signal)
 
 bool signal_is_refused(int signal)
 {
-	const struct process *self = process_current();
-
-	return (self->signals.blocked & SIGNAL_BIT(signal)) ||
-	       signal_action(self, signal)->handler == SIG_IGN;
+	return (task_current()->signals.blocked & SIGNAL_BIT(signal)) ||
+	       signal_action(process_current(), signal)->handler == SIG_IGN;
 }
 
-/* Call after any change to the pending or blocked signals. */
-static void update_pending_flag(struct process *process)
+static uint64_t wanted_by(const struct task *task)
 {
-	const struct signal_state *signals = &process->signals;
+	return ~task->signals.blocked | task->signals.awaited;
+}
 
-	process->thread->signal_pending = signals->pending & (~signals->blocked | signals->awaited);
+/* Call when the thread may have something new to act on, or no longer has. */
+static void update_pending_flag(struct task *task)
+{
+	const struct process *process = task->thread.process;
+
+	task->thread.signal_pending =
+		((task->signals.pending.set | process->signals.set) & wanted_by(task)) ||
+		process->state == PROCESS_STOPPED;
+	thread_interrupt(&task->thread);
+}
+
+/* Find one thread for each of these signals of the process, so that no other's call is cut short.
+ */
+static void hand_out(struct process *process, uint64_t set)
+{
+	task_for_each(task, process)
+	{
+		if (!(set & process->signals.set))
+			break;
+		if (set & process->signals.set & wanted_by(task))
+			update_pending_flag(task);
+		set &= ~wanted_by(task);
+	}
 }
 
 void signal_set_blocked(uint64_t mask)
 {
-	struct process *self = process_current();
+	struct task *self = task_current();
+	uint64_t given_up = (mask & ~self->signals.blocked) | self->signals.awaited;
 
 	self->signals.blocked = mask & ~SIGNALS_UNBLOCKABLE;
+	self->signals.awaited = 0;
 	update_pending_flag(self);
+	hand_out(process_current(), given_up);
 }
 
-static bool enqueue(struct signal_state *signals, const struct siginfo *info)
+static bool enqueue(struct pending_signals *signals, const struct siginfo *info)
 {
 	struct queued_signal *entry;
 
@@ -80,62 +103,64 @@ static bool enqueue(struct signal_state *signals, const struct siginfo *info)
 	return true;
 }
 
-static struct queued_signal *oldest_queued(const struct signal_state *signals, int signal)
+static struct queued_signal *oldest_queued(const struct pending_signals *signals, int signal)
 {
 	return TREE_OWNER(tree_seek(&signals->queue, signal, 0), struct queued_signal, item);
 }
 
-static void dequeue(struct signal_state *signals, struct queued_signal *entry)
+/* Take the lowest signal of `set`; false if there is none. */
+static bool dequeue(struct pending_signals *signals, uint64_t set, struct siginfo *info)
 {
-	tree_remove(&signals->queue, &entry->item.node);
-	kfree(entry);
-	queued_count--;
+	if (!(signals->set & set))
+		return false;
+
+	int signal = __builtin_ctzl(signals->set & set) + 1;
+	struct queued_signal *entry = oldest_queued(signals, signal);
+
+	*info = entry ? entry->info : (struct siginfo){.signal = signal, .code = SI_KERNEL};
+	if (entry) {
+		tree_remove(&signals->queue, &entry->item.node);
+		kfree(entry);
+		queued_count--;
+	}
+	/* A real-time signal that was sent again stays pending. */
+	if (!oldest_queued(signals, signal))
+		signals->set &= ~SIGNAL_BIT(signal);
+	return true;
+}
+
+static void discard(struct pending_signals *signals, uint64_t set)
+{
+	struct siginfo unused;
+
+	while (dequeue(signals, set, &unused))
+		continue;
 }
 
 void signal_discard(struct process *process, uint64_t set)
 {
-	struct signal_state *signals = &process->signals;
-
-	while (signals->pending & set) {
-		int signal = __builtin_ctzl(signals->pending & set) + 1;
-		struct queued_signal *entry = oldest_queued(signals, signal);
-
-		if (entry)
-			dequeue(signals, entry);
-		else
-			signals->pending &= ~SIGNAL_BIT(signal);
+	discard(&process->signals, set);
+	task_for_each(task, process)
+	{
+		discard(&task->signals.pending, set);
+		if (task->thread.signal_pending)
+			update_pending_flag(task);
 	}
-	update_pending_flag(process);
+}
+
+void signal_leave(void)
+{
+	discard(&task_current()->signals.pending, UINT64_MAX);
+	signal_set_blocked(UINT64_MAX);
 }
 
 bool signal_take(uint64_t set, struct siginfo *info)
 {
-	struct process *self = process_current();
-	struct signal_state *signals = &self->signals;
-	struct queued_signal *entry;
-	int signal;
+	bool found = dequeue(&task_current()->signals.pending, set, info) ||
+		     dequeue(&process_current()->signals, set, info);
 
-	if (!(signals->pending & set))
-		return false;
-	signal = __builtin_ctzl(signals->pending & set) + 1;
-	entry = oldest_queued(signals, signal);
-	*info = entry ? entry->info : (struct siginfo){.signal = signal, .code = SI_KERNEL};
-	if (entry)
-		dequeue(signals, entry);
-	/* A real-time signal that was sent again stays pending. */
-	if (!oldest_queued(signals, signal))
-		signals->pending &= ~SIGNAL_BIT(signal);
-	update_pending_flag(self);
-	return true;
-}
-
-/* Marking the thread at once ends even its killable sleeps, such as a wait for memory. */
-static void doom(struct process *process, int signal)
-{
-	if (!process->thread->killed)
-		process->fatal_signal = signal;
-	process->thread->killed = true;
-	thread_interrupt(process->thread);
+	update_pending_flag(task_current());
+	return found;
 }
 
 /* Stopping and continuing cancel each other when they are sent, whatever their actions. */
@@ -145,19 +170,28 @@ static void apply_job_control(struct process *process, int signal)
 		signal_discard(process, SIGNAL_BIT(SIGCONT));
 	if (signal != SIGCONT)
 		return;
-	signal_discard(process, SIGNALS_STOPPING);
 	if (process->state == PROCESS_STOPPED) {
 		process->state = PROCESS_ALIVE;
 		thread_wake_all(&process->continued);
 		process_report(process, STATUS_CONTINUED);
 	}
+	signal_discard(process, SIGNALS_STOPPING);
 }
 
-int signal_send_info(struct process *process, const struct siginfo *info)
+/* By that thread or, if it is NULL, by all. */
+static bool is_blocked(const struct process *process, const struct task *target, int signal)
 {
-	struct signal_state *signals = &process->signals;
+	if (target)
+		return target->signals.blocked & SIGNAL_BIT(signal);
+	task_for_each(task, process) if (!is_blocked(process, task, signal)) return false;
+	return true;
+}
+
+int signal_send_info(struct process *process, struct task *task, const struct siginfo *info)
+{
+	struct pending_signals *signals = task ? &task->signals.pending : &process->signals;
 	int signal = info->signal;
-	bool blocked = signals->blocked & SIGNAL_BIT(signal);
+	bool blocked = is_blocked(process, task, signal);
 
 	if (process->state >= PROCESS_EXITING)
 		return 0;
@@ -166,24 +200,32 @@ int signal_send_info(struct process *process, const struct siginfo *info)
 		return 0;
 	if (signal == SIGKILL ||
 	    (!blocked && is_fatal(process, signal) && process->state != PROCESS_STOPPED)) {
-		doom(process, signal);
+		process_doom(process, signal);
 		return 0;
 	}
-	if (signal < SIGRTMIN && (signals->pending & SIGNAL_BIT(signal)))
+	if (signal < SIGRTMIN && (signals->set & SIGNAL_BIT(signal)))
 		return 0;
 	/* Without its record a signal still arrives; only its origin is lost. */
 	if (info->code != SI_KERNEL && !enqueue(signals, info) && signal >= SIGRTMIN &&
 	    info->code != SI_USER)
 		return -EAGAIN;
-	signals->pending |= SIGNAL_BIT(signal);
-	update_pending_flag(process);
-	thread_interrupt(process->thread);
+	signals->set |= SIGNAL_BIT(signal);
+	if (task)
+		update_pending_flag(task);
+	else
+		hand_out(process, SIGNAL_BIT(signal));
 	return 0;
 }
 
 void signal_send(struct process *process, int signal)
 {
-	signal_send_info(process, &(struct siginfo){.signal = signal, .code = SI_KERNEL});
+	signal_send_info(process, NULL, &(struct siginfo){.signal = signal, .code = SI_KERNEL});
+}
+
+void signal_raise(int signal)
+{
+	signal_send_info(process_current(), task_current(),
+			 &(struct siginfo){.signal = signal, .code = SI_KERNEL});
 }
 
 void signal_send_group(int id, int signal)
@@ -201,56 +243,60 @@ void process_kill_for_memory(struct vm_map *map)
 	process_for_each(process) {
 		/* In the middle of an exec a process has two maps. */
 		if (process->state >= PROCESS_EXITING ||
-		    (process->map != map && process->thread->map != map))
+		    (process->map != map && process->pid != map->pid))
 			continue;
 		kprintf("%s (pid %d) killed by SIGKILL: out of memory\n", process->name,
 			process->pid);
-		doom(process, SIGKILL);
+		process_doom(process, SIGKILL);
 	}
 }
 
-/* Stop until SIGCONT or SIGKILL. */
-static void stop(int signal)
+/* No thread can reach user mode without looking at its flag, so the parent is told at once. */
+static void stop(struct process *process, int signal)
 {
-	struct process *self = process_current();
-
-	if (signal != SIGSTOP && group_is_orphaned(self->group))
+	if (signal != SIGSTOP && group_is_orphaned(process->group))
 		return;
-	self->state = PROCESS_STOPPED;
-	process_report(self, STATUS_STOPPED(signal));
-	while (self->state == PROCESS_STOPPED && !current_thread->killed)
-		thread_sleep(&self->continued, "stopped", SLEEP_KILLABLE, NO_DEADLINE);
+	process->state = PROCESS_STOPPED;
+	task_for_each(task, process) update_pending_flag(task);
+	process_report(process, STATUS_STOPPED(signal));
 }
 
-/* Carry out the pending signals that have no handler. Returns the first that has one, which
- * stays pending; or 0, if there is none or the process is to die. */
+/* Carry out the pending signals that have no handler, and wait out any stop. Returns the first
+ * that has a handler, which stays pending; or 0, if there is none or the thread is to die. */
 static int take_default_actions(void)
 {
 	struct process *self = process_current();
-	const struct signal_state *signals = &self->signals;
-	uint64_t ready;
+	const struct task_signals *own = &task_current()->signals;
+	struct siginfo info;
 
-	while (!current_thread->killed && (ready = signals->pending & ~signals->blocked)) {
-		int signal = __builtin_ctzl(ready) + 1;
+	while (!current_thread->killed) {
+		uint64_t ready = (own->pending.set | self->signals.set) & ~own->blocked;
+		int signal = __builtin_ffsl((long)ready);
 
-		if (signal_action(self, signal)->handler > SIG_IGN)
+		if (self->state == PROCESS_STOPPED)
+			thread_sleep(&self->continued, "stopped", SLEEP_KILLABLE, NO_DEADLINE);
+		else if (signal && signal_action(self, signal)->handler > SIG_IGN)
 			return signal;
-		signal_discard(self, SIGNAL_BIT(signal));
-		if (is_fatal(self, signal))
-			doom(self, signal);
+		else if (!signal_take(ready & -ready, &info))
+			break;
+		else if (is_fatal(self, signal))
+			process_doom(self, signal);
 		else if (!is_ignored(self, signal))
-			stop(signal);
+			stop(self, signal);
 	}
 	return 0;
+}
+
+int signal_interruption(void)
+{
+	return take_default_actions() || current_thread->killed ? -EINTR : 0;
 }
 
 int signal_sleep(struct wait_queue *queue, const char *reason, uint64_t deadline)
 {
 	int error = thread_sleep(queue, reason, SLEEP_INTERRUPTIBLE, deadline);
 
-	if (error == -EINTR && !take_default_actions() && !current_thread->killed)
-		return 0;
-	return error;
+	return error == -EINTR ? signal_interruption() : error;
 }
 
 /* Step back over the `syscall` instruction, so that it runs again. */
@@ -269,8 +315,8 @@ void signal_deliver(struct trap_frame *frame, long call)
 		int signal = take_default_actions();
 
 		if (current_thread->killed)
-			process_exit(self->fatal_signal ? self->fatal_signal : SIGKILL);
-		if (signal == 0 && !self->signals.mask_swapped)
+			task_exit(SIGKILL);
+		if (signal == 0 && !task_current()->signals.mask_swapped)
 			break;
 		if (signal == 0) {
 			signal_restore_mask();

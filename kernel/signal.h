@@ -1,11 +1,12 @@
-/* Signals. Sending one marks it pending and interrupts the target's sleep; the target
- * itself acts on it, on its way back to user mode. */
+/* Signals. Sending one marks it pending, for a thread or for its whole process, and interrupts the
+ * sleep of one thread that does not block it. That thread acts on it, on its way to user mode. */
 #ifndef KERNEL_SIGNAL_H
 #define KERNEL_SIGNAL_H
 
 #include "lib/tree.h"
 
 struct process;
+struct task;
 struct trap_frame;
 struct wait_queue;
 
@@ -76,13 +77,17 @@ struct signal_actions {
 	struct sigaction of[SIGRTMAX]; /* signal n is at n - 1 */
 };
 
-struct signal_state {
-	uint64_t pending, blocked;
+struct pending_signals {
+	uint64_t set;
+	struct tree queue; /* their siginfo, by number */
+};
+
+struct task_signals {
+	struct pending_signals pending;
+	uint64_t blocked;
 	uint64_t awaited;    /* by sigtimedwait() */
 	uint64_t saved_mask; /* what `blocked` returns to, if mask_swapped */
 	bool mask_swapped;
-	struct tree queue;              /* the siginfo of pending signals, by number */
-	struct signal_actions *actions; /* NULL while all are the default */
 	struct signal_stack stack;
 };
 
@@ -90,10 +95,13 @@ struct signal_state {
 
 void signal_send(struct process *process, int signal);
 void signal_send_group(int id, int signal);
-/* 0, or -EAGAIN if a real-time signal cannot be queued. */
-int signal_send_info(struct process *process, const struct siginfo *info);
+/* To that thread of the process, or to any if `task` is NULL. 0, or -EAGAIN if a real-time signal
+ * cannot be queued. */
+int signal_send_info(struct process *process, struct task *task, const struct siginfo *info);
+/* To the current thread, as the result of its system call. */
+void signal_raise(int signal);
 
-/* Does the current process block or ignore `signal`? For the terminal's job control. */
+/* Does the current thread block or ignore `signal`? For the terminal's job control. */
 bool signal_is_refused(int signal);
 
 /* For ppoll and its kin: block the set at `mask` (if not 0) for the rest of this system call.
@@ -104,20 +112,23 @@ int signal_swap_mask(vaddr_t mask, size_t size);
 /* thread_sleep() for a call that cannot be restarted, since its deadline would move: a stop and
  * a continue happen in here. -EINTR only if a handler is to run or the process is to die. */
 int signal_sleep(struct wait_queue *queue, const char *reason, uint64_t deadline);
+/* The part of that which follows an interrupted sleep: 0 or -EINTR. */
+int signal_interruption(void);
 
-/* For fork, exec and exit. */
+/* For exec and exit. */
 
-void signal_inherit(struct signal_state *child, const struct signal_state *parent);
 /* Give the current process actions of its own, so that it can change them. 0 or -ENOMEM. */
 int signal_unshare_actions(void);
-/* Return caught signals to their defaults. If any are ignored, the actions must be unshared. */
+/* Return caught signals to their defaults. May sleep, unless the actions are unshared. */
 void signal_reset_handlers(void);
 /* The signals that have a handler, and those set to SIG_IGN. */
 uint64_t signal_caught_set(const struct process *process);
 uint64_t signal_ignored_set(const struct process *process);
-void signal_release(struct signal_state *signals);
+void signal_release_actions(struct process *process);
+/* The current thread exits: drop its signals, and pass those of the process on. */
+void signal_leave(void);
 
-/* Receiving, always by the current process. */
+/* Receiving, always by the current thread. */
 
 const struct sigaction *signal_action(const struct process *process, int signal);
 void signal_set_blocked(uint64_t mask);
@@ -125,7 +136,7 @@ void signal_set_blocked(uint64_t mask);
 void signal_restore_mask(void);
 /* Take the lowest pending signal of `set`; false if there is none. */
 bool signal_take(uint64_t set, struct siginfo *info);
-/* Forget the pending signals of `set`. */
+/* Forget the signals of `set` that are pending for the process or any of its threads. */
 void signal_discard(struct process *process, uint64_t set);
 /* Act on every pending signal. If `frame` is in a system call that returned -ERESTART_CALL,
  * `call` is its number; otherwise it is NO_CALL. May sleep, or exit. */

@@ -42,42 +42,28 @@ int siginfo_write(vaddr_t to, const struct siginfo *info)
 
 /* Actions. */
 
-static void actions_release(struct signal_actions *actions)
+void signal_release_actions(struct process *process)
 {
-	if (actions && --actions->references == 0)
-		kfree(actions);
-}
-
-void signal_inherit(struct signal_state *child, const struct signal_state *parent)
-{
-	child->blocked = parent->blocked;
-	child->stack = parent->stack;
-	child->actions = parent->actions;
-	if (child->actions)
-		child->actions->references++;
-}
-
-void signal_release(struct signal_state *signals)
-{
-	actions_release(signals->actions);
-	signals->actions = NULL;
+	if (process->actions && --process->actions->references == 0)
+		kfree(process->actions);
+	process->actions = NULL;
 }
 
 int signal_unshare_actions(void)
 {
-	struct signal_state *signals = &process_current()->signals;
+	struct process *self = process_current();
 	struct signal_actions *own;
 
-	if (signals->actions && signals->actions->references == 1)
+	if (self->actions && self->actions->references == 1)
 		return 0;
 	own = kmalloc(sizeof(*own));
 	if (!own)
 		return -ENOMEM;
-	if (signals->actions)
-		memcpy(own, signals->actions, sizeof(*own));
+	if (self->actions)
+		memcpy(own, self->actions, sizeof(*own));
 	own->references = 1;
-	actions_release(signals->actions);
-	signals->actions = own;
+	signal_release_actions(self);
+	self->actions = own;
 	return 0;
 }
 
@@ -85,7 +71,7 @@ static uint64_t signals_with_handler_in(const struct process *process, vaddr_t l
 {
 	uint64_t set = 0;
 
-	for (int signal = 1; process->signals.actions && signal <= SIGRTMAX; signal++) {
+	for (int signal = 1; process->actions && signal <= SIGRTMAX; signal++) {
 		vaddr_t handler = signal_action(process, signal)->handler;
 
 		if (handler >= low && handler <= high)
@@ -109,13 +95,16 @@ void signal_reset_handlers(void)
 	struct process *self = process_current();
 	uint64_t ignored = signal_ignored_set(self);
 
-	self->signals.stack = (struct signal_stack){0};
-	if (ignored == 0) {
-		signal_release(&self->signals);
+	task_current()->signals.stack = (struct signal_stack){0};
+	if (ignored && signal_unshare_actions() < 0)
+		process_doom(self,
+			     SIGKILL); /* a sibling forked during the exec, which cannot fail now */
+	if (ignored == 0 || current_thread->killed) {
+		signal_release_actions(self);
 		return;
 	}
 	for (int signal = 1; signal <= SIGRTMAX; signal++) {
-		self->signals.actions->of[signal - 1] = (struct sigaction){
+		self->actions->of[signal - 1] = (struct sigaction){
 			.handler = ignored & SIGNAL_BIT(signal) ? SIG_IGN : SIG_DFL};
 	}
 }
@@ -128,7 +117,7 @@ static int set_action(int signal, const struct user_sigaction *action)
 		return -EINVAL;
 	if (signal_unshare_actions() < 0)
 		return -ENOMEM;
-	self->signals.actions->of[signal - 1] =
+	self->actions->of[signal - 1] =
 		(struct sigaction){action->handler, action->restorer,
 				   action->mask & ~SIGNALS_UNBLOCKABLE, action->flags};
 	if (action->handler == SIG_IGN ||
@@ -160,7 +149,7 @@ long sys_rt_sigaction(int signal, vaddr_t action_at, vaddr_t old_at, size_t set_
 
 long sys_rt_sigprocmask(int how, vaddr_t set_at, vaddr_t old_at, size_t set_size)
 {
-	uint64_t set, old = process_current()->signals.blocked;
+	uint64_t set, old = task_current()->signals.blocked;
 
 	if (set_size != sizeof(set))
 		return -EINVAL;
@@ -180,15 +169,15 @@ long sys_rt_sigprocmask(int how, vaddr_t set_at, vaddr_t old_at, size_t set_size
 
 long sys_rt_sigpending(vaddr_t set_at, size_t set_size)
 {
-	const struct signal_state *signals = &process_current()->signals;
-	uint64_t set = signals->pending & signals->blocked;
+	const struct task_signals *signals = &task_current()->signals;
+	uint64_t set = (signals->pending.set | process_current()->signals.set) & signals->blocked;
 
 	return set_size > sizeof(set) ? -EINVAL : user_write(set_at, &set, set_size);
 }
 
 int signal_swap_mask(vaddr_t mask, size_t size)
 {
-	struct signal_state *signals = &process_current()->signals;
+	struct task_signals *signals = &task_current()->signals;
 	uint64_t set;
 	int error;
 
@@ -205,7 +194,7 @@ int signal_swap_mask(vaddr_t mask, size_t size)
 
 void signal_restore_mask(void)
 {
-	struct signal_state *signals = &process_current()->signals;
+	struct task_signals *signals = &task_current()->signals;
 
 	if (signals->mask_swapped)
 		signal_set_blocked(signals->saved_mask);
@@ -230,36 +219,35 @@ long sys_rt_sigsuspend(vaddr_t mask, size_t set_size)
 
 long sys_rt_sigtimedwait(vaddr_t set_at, vaddr_t info_at, vaddr_t timeout_at, size_t set_size)
 {
-	struct signal_state *signals = &process_current()->signals;
+	struct task_signals *signals = &task_current()->signals;
 	uint64_t set, timeout, deadline = NO_DEADLINE;
 	struct siginfo info;
 	int error = read_set(&set, set_at, set_size);
+	bool found;
 
 	if (!error && timeout_at && (error = timespec_read(timeout_at, &timeout)) == 0)
 		deadline = clock_now() + timeout;
 	if (error)
 		return error;
 	set &= ~SIGNALS_UNBLOCKABLE;
-	while (!signal_take(set, &info)) {
-		if (error)
-			return error == -ETIMEDOUT ? -EAGAIN : error;
-		signals->awaited = set;
+	signals->awaited = set;
+	while (!(found = signal_take(set, &info)) && !error)
 		error = thread_sleep(NULL, "sigtimedwait", SLEEP_INTERRUPTIBLE, deadline);
-		signals->awaited = 0;
-		signal_set_blocked(signals->blocked);
-	}
+	signal_set_blocked(signals->blocked); /* which ends `awaited` */
+	if (!found)
+		return error == -ETIMEDOUT ? -EAGAIN : error;
 	return info_at && siginfo_write(info_at, &info) < 0 ? -EFAULT : info.signal;
 }
 
 /* Sending. Signal 0 only asks whether the target exists. */
 
-static int send_to(struct process *process, const struct siginfo *info)
+static int send_to(struct process *process, struct task *task, const struct siginfo *info)
 {
 	if (!process)
 		return -ESRCH;
 	if (info->signal == 0)
 		return 0;
-	return is_signal(info->signal) ? signal_send_info(process, info) : -EINVAL;
+	return is_signal(info->signal) ? signal_send_info(process, task, info) : -EINVAL;
 }
 
 long sys_kill(int pid, int signal)
@@ -270,42 +258,69 @@ long sys_kill(int pid, int signal)
 	int result = -ESRCH;
 
 	if (pid > 0)
-		return send_to(process_find(pid), &info);
+		return send_to(process_find_or_current(pid), NULL, &info);
 	if (pid == -1) {
 		process_for_each(process) {
 			if (process != self && process->pid != INIT_PID)
-				result = send_to(process, &info);
+				result = send_to(process, NULL, &info);
 		}
 	} else if (group) {
 		group_for_each(process, group)
-			result = send_to(process, &info);
+			result = send_to(process, NULL, &info);
 	}
 	return result;
 }
 
-long sys_tkill(int tid, int signal)
+/* A `pid` of 0 fits any process. */
+static int send_to_thread(int pid, int id, const struct siginfo *info)
+{
+	struct task *task = task_find(id);
+
+	if (!task) /* a first thread that has exited is there for as long as its process */
+		return pid == 0 || pid == id ? send_to(process_find(id), NULL, &(struct siginfo){0})
+					     : -ESRCH;
+	return pid == 0 || pid == task->thread.process->pid
+		       ? send_to(task->thread.process, task, info)
+		       : -ESRCH;
+}
+
+long sys_tkill(int id, int signal)
 {
 	struct siginfo info = {.signal = signal, .code = SI_TKILL, .pid = process_current()->pid};
 
-	return tid <= 0 ? -EINVAL : send_to(process_find(tid), &info);
+	return id <= 0 ? -EINVAL : send_to_thread(0, id, &info);
 }
 
-long sys_tgkill(int pid, int tid, int signal)
+long sys_tgkill(int pid, int id, int signal)
 {
-	if (pid <= 0 || tid <= 0)
-		return -EINVAL;
-	return pid == tid ? sys_tkill(tid, signal) : -ESRCH;
+	struct siginfo info = {.signal = signal, .code = SI_TKILL, .pid = process_current()->pid};
+
+	return pid <= 0 || id <= 0 ? -EINVAL : send_to_thread(pid, id, &info);
+}
+
+static int read_info(struct siginfo *info, vaddr_t from, int signal, int receiver)
+{
+	if (user_read(info, from, sizeof(*info)) < 0)
+		return -EFAULT;
+	info->signal = signal;
+	/* These codes promise the receiver that the kernel filled in the rest. */
+	return (info->code >= 0 || info->code == SI_TKILL) && receiver != current_thread->id
+		       ? -EPERM
+		       : 0;
 }
 
 long sys_rt_sigqueueinfo(int pid, int signal, vaddr_t info_at)
 {
 	struct siginfo info;
+	int error = read_info(&info, info_at, signal, pid);
 
-	if (user_read(&info, info_at, sizeof(info)) < 0)
-		return -EFAULT;
-	/* These codes promise the receiver that the kernel filled in the rest. */
-	if ((info.code >= 0 || info.code == SI_TKILL) && pid != process_current()->pid)
-		return -EPERM;
-	info.signal = signal;
-	return send_to(process_find(pid), &info);
+	return error ? error : send_to(pid ? process_find_or_current(pid) : NULL, NULL, &info);
+}
+
+long sys_rt_tgsigqueueinfo(int pid, int id, int signal, vaddr_t info_at)
+{
+	struct siginfo info;
+	int error = pid <= 0 || id <= 0 ? -EINVAL : read_info(&info, info_at, signal, id);
+
+	return error ? error : send_to_thread(pid, id, &info);
 }

@@ -49,7 +49,7 @@ struct signal_frame {
 
 static bool is_on_signal_stack(vaddr_t rsp)
 {
-	const struct signal_stack *stack = &process_current()->signals.stack;
+	const struct signal_stack *stack = &task_current()->signals.stack;
 
 	return rsp > stack->base && rsp - stack->base <= stack->size;
 }
@@ -57,7 +57,7 @@ static bool is_on_signal_stack(vaddr_t rsp)
 /* Fill in the zeroed `view` as sigaltstack() reports it. */
 static void describe_signal_stack(struct signal_stack *view, vaddr_t rsp)
 {
-	const struct signal_stack *stack = &process_current()->signals.stack;
+	const struct signal_stack *stack = &task_current()->signals.stack;
 
 	view->base = stack->base;
 	view->size = stack->size;
@@ -85,7 +85,7 @@ long sys_sigaltstack(vaddr_t stack_at, vaddr_t old_at)
 			stack = (struct signal_stack){0};
 		else if (stack.size < MINSIGSTKSZ)
 			return -ENOMEM;
-		process_current()->signals.stack = stack;
+		task_current()->signals.stack = stack;
 	}
 	return old_at ? user_write(old_at, &old, sizeof(old)) : 0;
 }
@@ -93,7 +93,7 @@ long sys_sigaltstack(vaddr_t stack_at, vaddr_t old_at)
 static void save_context(struct ucontext *context, const struct trap_frame *frame,
 			 const struct siginfo *info)
 {
-	const struct signal_state *signals = &process_current()->signals;
+	const struct task_signals *signals = &task_current()->signals;
 
 	describe_signal_stack(&context->stack, frame->rsp);
 	FOR_EACH_REGISTER(SAVE)
@@ -113,7 +113,7 @@ static void save_context(struct ucontext *context, const struct trap_frame *fram
 static vaddr_t push_frame(const struct trap_frame *frame, const struct siginfo *info,
 			  const struct sigaction *action)
 {
-	const struct signal_stack *stack = &process_current()->signals.stack;
+	const struct signal_stack *stack = &task_current()->signals.stack;
 	bool nested = is_on_signal_stack(frame->rsp);
 	bool switching = (action->flags & SA_ONSTACK) && stack->size && !nested;
 	vaddr_t top = switching ? stack->base + stack->size : frame->rsp - RED_ZONE;
@@ -128,8 +128,7 @@ static vaddr_t push_frame(const struct trap_frame *frame, const struct siginfo *
 	saved.return_address = action->restorer;
 	save_context(&saved.context, frame, info);
 	saved.context.fpu_at = fpu_at;
-	thread_save_user_state();
-	if (user_write(fpu_at, current_thread->fpu_state, sizeof(struct fpu_image)) < 0 ||
+	if (user_write(fpu_at, fpu_saved(), sizeof(struct fpu_image)) < 0 ||
 	    siginfo_write(frame_at + sizeof(saved), info) < 0 ||
 	    user_write(frame_at, &saved, sizeof(saved)) < 0)
 		return 0;
@@ -142,7 +141,7 @@ static void raise_bad_frame(struct trap_frame *frame, int signal, const char *wh
 	struct siginfo info = {.signal = SIGSEGV, .code = SI_KERNEL};
 
 	if (signal == SIGSEGV)
-		process_current()->signals.blocked |= SIGNAL_BIT(SIGSEGV);
+		task_current()->signals.blocked |= SIGNAL_BIT(SIGSEGV);
 	signal_fault(frame, &info, what);
 }
 
@@ -150,10 +149,12 @@ void signal_enter_handler(struct trap_frame *frame, const struct siginfo *info)
 {
 	struct process *self = process_current();
 	struct sigaction action = *signal_action(self, info->signal);
+	bool sound = (action.flags & SA_RESTORER) && action.handler < USER_END;
 	vaddr_t frame_at = 0;
 
-	if ((action.flags & SA_RESTORER) && action.handler < USER_END &&
-	    (!(action.flags & SA_RESETHAND) || signal_unshare_actions() == 0))
+	if ((action.flags & SA_RESETHAND) && (sound = sound && signal_unshare_actions() == 0))
+		self->actions->of[info->signal - 1].handler = SIG_DFL;
+	if (sound)
 		frame_at = push_frame(frame, info, &action);
 	if (!frame_at) {
 		raise_bad_frame(
@@ -161,12 +162,10 @@ void signal_enter_handler(struct trap_frame *frame, const struct siginfo *info)
 			"cannot run a signal handler: its stack is full, or its address is bad");
 		return;
 	}
-	if (action.flags & SA_RESETHAND)
-		self->signals.actions->of[info->signal - 1].handler = SIG_DFL;
 	if (!(action.flags & SA_NODEFER))
 		action.mask |= SIGNAL_BIT(info->signal);
-	self->signals.mask_swapped = false;
-	signal_set_blocked(self->signals.blocked | action.mask);
+	task_current()->signals.mask_swapped = false;
+	signal_set_blocked(task_current()->signals.blocked | action.mask);
 
 	fpu_reset();
 	frame->rip = action.handler;

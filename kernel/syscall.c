@@ -77,6 +77,6 @@ void syscall_dispatch(struct trap_frame *frame)
 		signal_deliver(frame, number);
 	else if (result == -EINTR)
 		signal_deliver(frame, NO_CALL);
-	else if (process_current()->signals.mask_swapped)
+	else if (task_current()->signals.mask_swapped)
 		signal_restore_mask();
 }

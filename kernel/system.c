@@ -24,6 +24,8 @@
 #define PR_SET_CHILD_SUBREAPER 36
 #define PR_GET_CHILD_SUBREAPER 37
 
+#define SCHED_OTHER 0 /* the only policy here; its one priority is 0 */
+
 #define ID_UNCHANGED (-1)
 
 #define CAPABILITY_VERSION_1 0x19980330 /* has only the first 32 capabilities */
@@ -41,23 +43,21 @@ struct sysinfo {
 
 uint64_t load_averages[3];
 
-char process_state_letter(const struct process *process)
+char thread_state_letter(const struct thread *thread)
 {
-	if (process->state == PROCESS_ZOMBIE)
-		return 'Z';
-	if (process->state == PROCESS_STOPPED)
+	if (thread->process->state == PROCESS_STOPPED)
 		return 'T';
-	if (process->thread->state == THREAD_RUNNABLE)
+	if (thread->state == THREAD_RUNNABLE)
 		return 'R';
-	return process->thread->sleep_mode == SLEEP_INTERRUPTIBLE ? 'S' : 'D';
+	return thread->sleep_mode == SLEEP_INTERRUPTIBLE ? 'S' : 'D';
 }
 
-size_t processes_in_state(char letter)
+size_t threads_in_state(char letter)
 {
 	size_t count = 0;
 
-	process_for_each(process)
-		count += process_state_letter(process) == letter;
+	list_for_each(thread, &all_threads, struct thread, all_link)
+		count += thread->process && thread_state_letter(thread) == letter;
 	return count;
 }
 
@@ -65,7 +65,7 @@ static void sample_load(struct timer *timer)
 {
 	/* What is left of each average after one period: e^(-5/60), e^(-5/300) and e^(-5/900). */
 	static const uint64_t kept[] = {60296, 64453, 65173};
-	uint64_t busy = processes_in_state('R') + processes_in_state('D');
+	uint64_t busy = threads_in_state('R') + threads_in_state('D');
 
 	for (size_t i = 0; i < ARRAY_SIZE(kept); i++)
 		load_averages[i] =
@@ -155,6 +155,26 @@ long sys_sched_setaffinity(int pid, unsigned size, vaddr_t mask_at)
 	if (!process_find_or_current(pid))
 		return -ESRCH;
 	return first_cpus & 1 ? 0 : -EINVAL;
+}
+
+long sys_sched_getscheduler(int pid)
+{
+	return process_find_or_current(pid) ? SCHED_OTHER : -ESRCH;
+}
+
+long sys_sched_getparam(int pid, vaddr_t priority_at)
+{
+	return process_find_or_current(pid) ? user_clear(priority_at, sizeof(int)) : -ESRCH;
+}
+
+long sys_sched_get_priority_max(int policy)
+{
+	return policy == SCHED_OTHER ? 0 : -EINVAL;
+}
+
+long sys_sched_get_priority_min(int policy)
+{
+	return sys_sched_get_priority_max(policy);
 }
 
 long sys_getcpu(vaddr_t cpu_at, vaddr_t node_at)
@@ -265,7 +285,7 @@ static int set_name(vaddr_t name_at)
 		if (user_read(&name[i], name_at + i, 1) < 0)
 			return -EFAULT;
 	}
-	process_set_name(process_current(), name);
+	task_set_name(name);
 	return 0;
 }
 
@@ -284,7 +304,7 @@ long sys_prctl(int operation, uint64_t argument)
 	case PR_SET_NAME:
 		return set_name(argument);
 	case PR_GET_NAME:
-		return user_write(argument, self->name, sizeof(self->name));
+		return user_write(argument, current_thread->name, THREAD_NAME_SIZE);
 	case PR_SET_CHILD_SUBREAPER:
 		self->adopts_orphans = argument || self->pid == INIT_PID;
 		process_any_subreaper |= argument && self->pid != INIT_PID;

@@ -9,15 +9,15 @@
 
 #define LOAD_ONE 65536UL /* load averages are fixed-point, as in sysinfo() */
 
-/* Processes running or waiting for the disk, averaged over 1, 5 and 15 minutes. */
+/* Threads running or waiting for the disk, averaged over 1, 5 and 15 minutes. */
 extern uint64_t load_averages[3];
 
 void load_average_start(void);
 
-struct process;
-/* The letter that `ps` shows: R, S, D, T or Z. */
-char process_state_letter(const struct process *process);
-size_t processes_in_state(char letter);
+struct thread;
+/* The letter that `ps` shows for a program's thread: R, S, D or T. */
+char thread_state_letter(const struct thread *thread);
+size_t threads_in_state(char letter);
 
 extern uint64_t idle_ns; /* time the CPU has had no thread to run */
 

@@ -1,5 +1,6 @@
 #include "kernel/thread_create.h"
 
+#include "kernel/process.h"
 #include "kernel/trap.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
@@ -15,7 +16,7 @@ struct thread *thread_create(const char *name, void (*entry)(void *), void *argu
 {
 	thread_free_dead();
 
-	struct thread *thread = kmalloc(sizeof(*thread));
+	struct thread *thread = kmalloc(sizeof(struct task)); /* which begins with one */
 
 	if (!thread)
 		return NULL;
@@ -38,16 +39,11 @@ struct thread *thread_create(const char *name, void (*entry)(void *), void *argu
 	return thread;
 }
 
-void thread_destroy(struct thread *thread)
-{
-	vm_kstack_free(thread->stack);
-	kfree(thread);
-}
-
 void thread_free_dead(void)
 {
 	list_for_each(thread, &dead_threads, struct thread, all_link) {
 		list_remove(&thread->all_link);
-		thread_destroy(thread);
+		vm_kstack_free(thread->stack);
+		kfree(thread);
 	}
 }

@@ -7,8 +7,6 @@
 /* A thread that will call entry(argument) once started, or NULL without memory. May sleep.
  * The top of its stack is left free for a trap frame. */
 struct thread *thread_create(const char *name, void (*entry)(void *), void *argument);
-/* Free a thread that was never started. */
-void thread_destroy(struct thread *thread);
 /* Free the threads that have exited, which cannot free the stack that they stand on. */
 void thread_free_dead(void);
 

@@ -10,6 +10,7 @@
 
 /* A negative clock id is the complement of a pid, then a bit for "thread", then what is counted. */
 #define CPU_CLOCK_PID_SHIFT 3
+#define CPU_CLOCK_OF_THREAD 4
 #define CPU_CLOCK_KIND 3
 #define CPU_CLOCK_USER_ONLY 1
 #define CPU_CLOCK_INVALID 3
@@ -75,13 +76,15 @@ static bool is_coarse(int clock)
 
 static int read_cpu_clock(int clock, uint64_t *ns)
 {
-	const struct process *process =
-		process_find_or_current(clock < 0 ? ~clock >> CPU_CLOCK_PID_SHIFT : 0);
-	int kind = clock < 0 ? clock & CPU_CLOCK_KIND : 0;
+	int id = clock < 0 ? ~clock >> CPU_CLOCK_PID_SHIFT : 0,
+	    kind = clock < 0 ? clock & CPU_CLOCK_KIND : 0;
+	bool of_thread = clock < 0 ? clock & CPU_CLOCK_OF_THREAD : clock == CLOCK_THREAD_CPUTIME_ID;
+	const struct process *process = process_find_or_current(id);
+	const struct task *task = id ? task_find(id) : task_current();
 
-	if (!process || kind == CPU_CLOCK_INVALID)
+	if (!process || (of_thread && !task) || kind == CPU_CLOCK_INVALID)
 		return -EINVAL;
-	struct usage usage = process_usage(process);
+	struct usage usage = of_thread ? task->thread.usage : process_usage(process);
 
 	*ns = (usage.user_ticks + (kind == CPU_CLOCK_USER_ONLY ? 0 : usage.kernel_ticks)) *
 	      NS_PER_TICK;

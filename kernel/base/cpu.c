@@ -13,6 +13,9 @@
 #define GATE_INTERRUPT 0x8e /* present, and turns interrupts off */
 #define GATE_USER 0x60      /* a program may raise it with `int` */
 
+#define CPUID_FEATURES 1
+#define CPUID_XSAVE (1U << 26)
+#define CPUID_AVX (1U << 28)
 #define CPUID_STRUCTURED_FEATURES 7
 #define CPUID_SMEP (1U << 7)
 #define CPUID_SMAP (1U << 20)
@@ -43,6 +46,7 @@ struct cpuid_result {
 };
 
 bool cpu_has_smap;
+static bool has_avx;
 struct task_state cpu_task_state;
 
 static uint64_t gdt[TSS_SELECTOR / 8 + 2] = {
@@ -104,8 +108,8 @@ static struct cpuid_result cpuid(uint32_t leaf)
 	return result;
 }
 
-/* SSE is for programs: the kernel never touches its registers. AVX stays off, so that
- * `fxsave` covers all of a program's state. */
+/* SSE and AVX are for programs: the kernel never touches their registers. AVX-512 stays off, since
+ * it would triple the state that each thread keeps. */
 static void enable_features(void)
 {
 	uint64_t cr4 = CR4_PAE | CR4_OSFXSR | CR4_OSXMMEXCPT;
@@ -115,7 +119,32 @@ static void enable_features(void)
 		features = cpuid(CPUID_STRUCTURED_FEATURES).ebx;
 	cpu_has_smap = features & CPUID_SMAP;
 	cr4 |= (features & CPUID_SMEP ? CR4_SMEP : 0) | (cpu_has_smap ? CR4_SMAP : 0);
-	__asm__ volatile("mov %0, %%cr4" : : "r"(cr4) : "memory");
+	has_avx = !(~cpuid(CPUID_FEATURES).ecx & (CPUID_XSAVE | CPUID_AVX));
+	__asm__ volatile("mov %0, %%cr4" : : "r"(cr4 | (has_avx ? CR4_OSXSAVE : 0)) : "memory");
+	if (has_avx)
+		__asm__ volatile("xsetbv" : : "c"(0), "a"(XCR0_X87_SSE_AVX), "d"(0));
+}
+
+void cpu_save_fpu(void *state)
+{
+	if (has_avx)
+		__asm__ volatile("xsave64 (%0)"
+				 :
+				 : "r"(state), "a"(XCR0_X87_SSE_AVX), "d"(0)
+				 : "memory");
+	else
+		__asm__ volatile("fxsave64 (%0)" : : "r"(state) : "memory");
+}
+
+void cpu_load_fpu(const void *state)
+{
+	if (has_avx)
+		__asm__ volatile("xrstor64 (%0)"
+				 :
+				 : "r"(state), "a"(XCR0_X87_SSE_AVX), "d"(0)
+				 : "memory");
+	else
+		__asm__ volatile("fxrstor64 (%0)" : : "r"(state) : "memory");
 }
 
 void cpu_init(const vaddr_t *trap_stubs, vaddr_t syscall_entry)

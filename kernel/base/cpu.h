@@ -11,6 +11,7 @@
 #define CR4_PAE 0x000020
 #define CR4_OSFXSR 0x000200
 #define CR4_OSXMMEXCPT 0x000400
+#define CR4_OSXSAVE 0x040000
 #define CR4_SMEP 0x100000
 #define CR4_SMAP 0x200000
 
@@ -33,6 +34,10 @@
 #define RFLAGS_AC 0x40000
 #define RFLAGS_ID 0x200000
 
+#define XCR0_X87_SSE_AVX 7
+#define FPU_STATE_SIZE 832 /* what XSAVE writes for those three */
+#define FPU_STATE_ALIGNMENT 64
+
 #define KERNEL_CS 0x10
 #define KERNEL_SS 0x18
 
@@ -51,6 +56,10 @@ extern bool cpu_has_smap;
 void cpu_init(const vaddr_t *trap_stubs, vaddr_t syscall_entry);
 /* The stack on which traps and system calls from user mode will arrive. */
 void cpu_set_kernel_stack(vaddr_t top);
+
+/* Copy a program's floating-point and vector registers to memory, or from it. */
+void cpu_save_fpu(void *state);
+void cpu_load_fpu(const void *state);
 
 _Noreturn void power_off(void);
 

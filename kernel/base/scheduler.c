@@ -27,11 +27,12 @@ static bool in_interrupt, interrupted_program;
 
 struct thread *current_thread = &idle_thread;
 bool preemption_due;
+uint64_t context_switches, interrupts_taken;
 
 void thread_save_user_state(void)
 {
 	if (user_state_owner == current_thread)
-		__asm__ volatile("fxsave64 %0" : "=m"(current_thread->fpu_state));
+		cpu_save_fpu(thread_fpu_state(current_thread));
 }
 
 void thread_load_user_state(void)
@@ -39,9 +40,9 @@ void thread_load_user_state(void)
 	struct thread *thread = current_thread;
 
 	if (user_state_owner && user_state_owner != thread)
-		__asm__ volatile("fxsave64 %0" : "=m"(user_state_owner->fpu_state));
+		cpu_save_fpu(thread_fpu_state(user_state_owner));
 	user_state_owner = thread;
-	__asm__ volatile("fxrstor64 %0" : : "m"(thread->fpu_state));
+	cpu_load_fpu(thread_fpu_state(thread));
 	cpu_write_msr(MSR_FS_BASE, thread->fs_base);
 }
 
@@ -155,8 +156,12 @@ void scheduler_switch(void)
 	current_thread = choose_next();
 	if (previous->state == THREAD_DEAD && user_state_owner == previous)
 		user_state_owner = NULL;
-	if (current_thread != previous)
+	if (current_thread != previous) {
+		context_switches++;
+		++*(previous->state == THREAD_RUNNABLE ? &previous->usage.preemptions
+						       : &previous->usage.sleeps);
 		switch_stacks(&previous->saved_rsp, current_thread->saved_rsp);
+	}
 	scheduler_finish_switch();
 }
 
@@ -232,6 +237,7 @@ void thread_may_sleep(void)
 
 void scheduler_enter_interrupt(bool in_program)
 {
+	interrupts_taken++;
 	in_interrupt = true;
 	interrupted_program = in_program;
 }
@@ -247,7 +253,7 @@ void scheduler_tick(unsigned ticks)
 
 	if (thread == &idle_thread)
 		return;
-	*(interrupted_program ? &thread->user_ticks : &thread->kernel_ticks) += ticks;
+	*(interrupted_program ? &thread->usage.user_ticks : &thread->usage.kernel_ticks) += ticks;
 	charge_current_share();
 	if (--thread->slice <= 0 || (next_woken() && !thread->urgent))
 		preemption_due = true;

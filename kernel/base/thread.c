@@ -44,6 +44,8 @@ static void end_sleep(struct thread *thread, int result)
 	timer_cancel(&thread->sleep_timer);
 	thread->sleep_result = result;
 	thread->sleep_reason = NULL;
+	if (thread->awake && thread->sleep_mode == SLEEP_INTERRUPTIBLE)
+		thread->has_waited |= (*thread->awake)++ == 0;
 	scheduler_wake(thread);
 }
 
@@ -82,8 +84,9 @@ int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode m
 		join_queue(queue, thread);
 	thread->state = THREAD_SLEEPING;
 	thread->sleep_reason = reason;
+	if (thread->awake && mode == SLEEP_INTERRUPTIBLE)
+		--*thread->awake;
 	scheduler_switch();
-	thread->has_waited |= mode == SLEEP_INTERRUPTIBLE;
 	return thread->sleep_result;
 }
 

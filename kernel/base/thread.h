@@ -9,6 +9,7 @@
 #define KERNEL_BASE_THREAD_H
 
 #include "kernel/base/clock.h"
+#include "kernel/base/cpu.h"
 #include "lib/list.h"
 
 struct file;
@@ -37,6 +38,16 @@ struct cpu_share {
 	struct tree_item place; /* among the shares, by `used`, while it has either */
 };
 
+/* What getrusage() reports. */
+struct usage {
+	uint64_t user_ticks, kernel_ticks;
+	uint64_t minor_faults, major_faults;
+	uint64_t pages_read;    /* from any disk */
+	uint64_t pages_dirtied; /* of files: kpageout or the syncer will do the writing */
+	uint64_t sleeps, preemptions;
+	size_t peak_resident;
+};
+
 struct thread {
 	uint64_t saved_rsp;
 	void *stack; /* lowest address; from vm_kstack_alloc() */
@@ -46,26 +57,33 @@ struct thread {
 	struct list all_link; /* on all_threads or dead_threads */
 	const char *sleep_reason;
 	char name[THREAD_NAME_SIZE];
-	int id;                  /* the process's pid; 0 in kernel threads */
+	int id;                  /* as gettid() gives it; 0 in kernel threads */
 	struct process *process; /* NULL in kernel threads */
 	struct vm_map *map;      /* NULL in kernel threads */
 	bool signal_pending;     /* an interruptible sleep must end */
 	bool killed;             /* will exit without returning to user mode */
 	bool urgent;             /* runs before other threads when it wakes: kpageout */
-	bool has_waited; /* woke from an interruptible sleep since load control last looked */
+	unsigned *awake; /* counts its process's threads that are in no interruptible sleep */
+	bool has_waited; /* was the first of those to wake, since load control last looked */
 	int slice;       /* timer ticks left before it goes to the back of the run queue */
 	enum sleep_mode sleep_mode;
 	int sleep_result;
 	struct timer sleep_timer;
 	struct file *files_held[2]; /* by the system call in progress: see descriptor_file() */
-	uint64_t user_ticks, kernel_ticks;
+	struct usage usage;
 	uint64_t fs_base;
-	_Alignas(16) uint8_t fpu_state[512];
+	uint8_t fpu_room[FPU_STATE_SIZE + FPU_STATE_ALIGNMENT];
 };
+
+static inline void *thread_fpu_state(struct thread *thread)
+{
+	return (void *)ROUND_UP((uintptr_t)thread->fpu_room, FPU_STATE_ALIGNMENT);
+}
 
 extern struct thread *current_thread;
 extern struct list all_threads, dead_threads;
 extern struct cpu_share kernel_share;
+extern uint64_t context_switches, interrupts_taken;
 
 /* A new share starts level with the caller's, so that making shares gains nobody a turn. */
 void cpu_share_init(struct cpu_share *share);
@@ -85,7 +103,7 @@ void thread_preempt_point(void);
  * thread; yields if the tunable force_yield is set, to bring races out. */
 void thread_may_sleep(void);
 
-/* The scheduler keeps each process's FPU state and FS base. These move the current
+/* The scheduler keeps each thread's FPU state and FS base. These move the current
  * thread's between the CPU and its `struct thread`, for fork, exec and signals. */
 void thread_save_user_state(void);
 void thread_load_user_state(void);

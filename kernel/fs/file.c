@@ -224,7 +224,7 @@ uint64_t file_size_limit(uint64_t maximum)
 int file_check_size(uint64_t size, uint64_t maximum)
 {
 	if (size > process_limit(RLIMIT_FSIZE))
-		signal_send(process_current(), SIGXFSZ);
+		signal_raise(SIGXFSZ);
 	return size > file_size_limit(maximum) ? -EFBIG : 0;
 }
 

@@ -189,7 +189,7 @@ int pipe_send(struct pipe *pipe, struct io *io, unsigned flags)
 		}
 	}
 	if (error == -EPIPE && !(flags & MSG_NOSIGNAL) && !pipe->header)
-		signal_send(process_current(), SIGPIPE);
+		signal_raise(SIGPIPE);
 	return error;
 }
 

@@ -26,15 +26,25 @@ void proc_printf(struct proc_text *text, const char *format, ...)
 	text->length += MIN(length, room - 1);
 }
 
+void proc_print_size(struct proc_text *text, const char *label, uint64_t bytes)
+{
+	proc_printf(text, "%-15s %8lu kB\n", label, bytes / KIB);
+}
+
 bool proc_has_room(struct proc_text *text)
 {
 	text->unfinished = sizeof(text->bytes) - text->length < PROC_LINE_MAX;
 	return !text->unfinished;
 }
 
+struct process *proc_process(const struct proc_inode *inode)
+{
+	return inode->pid ? process_find_or_current(inode->pid) : NULL;
+}
+
 static int print_next_part(struct proc_text *text)
 {
-	struct process *process = process_find(text->inode->pid);
+	struct process *process = proc_process(text->inode);
 
 	if (text->inode->pid && !process)
 		return -ESRCH;
@@ -119,6 +129,7 @@ int proc_make_inode(struct inode *directory, const struct proc_entry *entry, uns
 		   entry->mode);
 	inode->entry = entry;
 	inode->pid = proc_inode_of(directory)->pid;
+	inode->of_thread = proc_inode_of(directory)->of_thread;
 	inode->index = index;
 	*made = &inode->inode;
 	return 0;
@@ -179,7 +190,7 @@ static int root_lookup(struct inode *root, const char *name, struct inode **foun
 	int pid = proc_parse_index(name);
 	int error;
 
-	if (!process_find(pid))
+	if (!process_find(pid) && !task_find(pid))
 		return table_lookup(root, name, found);
 	error = proc_make_inode(root, &process_directory, FIRST_PROCESS_INDEX + pid, found);
 	if (!error)

@@ -24,9 +24,10 @@ struct proc_text {
 };
 
 void proc_printf(struct proc_text *text, const char *format, ...) PRINTF_LIKE(2);
+void proc_print_size(struct proc_text *text, const char *label, uint64_t bytes);
 /* Is there room for a line? Ask only when there is another to print. */
 bool proc_has_room(struct proc_text *text);
-#define PROC_LINE_MAX 1024
+#define PROC_LINE_MAX 1536
 
 struct proc_entry {
 	const char *name; /* NULL ends a table */
@@ -51,7 +52,8 @@ extern const struct inode_operations proc_text_operations, proc_directory_operat
 struct proc_inode {
 	struct inode inode;
 	const struct proc_entry *entry;
-	int pid;        /* of the process that it is about, or 0 */
+	int pid;        /* of the process or thread that it is about, or 0 */
+	bool of_thread; /* it is under /proc/PID/task */
 	unsigned index; /* in its directory: which descriptor, or which tunable */
 };
 
@@ -59,6 +61,9 @@ static inline struct proc_inode *proc_inode_of(struct inode *inode)
 {
 	return CONTAINER_OF(inode, struct proc_inode, inode);
 }
+
+/* The process that it is about; NULL if that has gone. */
+struct process *proc_process(const struct proc_inode *inode);
 
 /* For directories that are not plain tables. */
 
@@ -78,5 +83,13 @@ void proc_text_close(struct file *file);
 /* What /proc holds beside the processes (proc_system.c), and what each of those holds
  * (proc_process.c). */
 extern const struct proc_entry proc_system_entries[], proc_process_entries[];
+
+void proc_show_mounts(struct proc_text *text, struct process *unused);
+
+/* In proc_memory.c. */
+void proc_show_maps(struct proc_text *text, struct process *process);
+void proc_show_smaps(struct proc_text *text, struct process *process);
+void proc_show_smaps_rollup(struct proc_text *text, struct process *process);
+extern const struct inode_operations proc_pagemap_operations, proc_environ_operations;
 
 #endif

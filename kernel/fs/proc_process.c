@@ -16,14 +16,6 @@
 #define CONSOLE_DEVICE DEVICE_NUMBER(5, 1)
 #define BASE_PRIORITY 20
 
-#define MAPS_NAME_COLUMN 73
-
-#define PAGEMAP_PRESENT (1UL << 63)
-#define PAGEMAP_SWAPPED (1UL << 62)
-#define PAGEMAP_SHARED (1UL << 61)
-#define PAGEMAP_SLOT_SHIFT 5
-#define PAGEMAP_BATCH 64
-
 /* A map's sizes, in pages. */
 struct sizes {
 	size_t total, resident, locked, code, data, stack;
@@ -64,6 +56,37 @@ static size_t resident_in(const struct vm_map *map, enum vm_object_type type)
 	return count;
 }
 
+static size_t swapped_pages(const struct vm_map *map)
+{
+	size_t count = 0;
+
+	vm_map_for_each(range, map)
+		count += vm_range_swapped(range);
+	return count;
+}
+
+/* The thread that a file describes: the process's first, unless its directory names one. */
+static const struct task *task_shown(const struct proc_text *text, const struct process *process)
+{
+	static const struct task none; /* in a zombie */
+	const struct task *task = task_find(text->inode->pid);
+
+	if (!task)
+		task = task_from(process, 0);
+	return task ? task : &none;
+}
+
+static char state_letter(const struct task *task)
+{
+	return task->thread.process ? thread_state_letter(&task->thread) : 'Z';
+}
+
+static const char *name_shown(const struct proc_text *text, const struct process *process)
+{
+	return text->inode->pid == process->pid ? process->name
+						: task_shown(text, process)->thread.name;
+}
+
 static int parent_pid(const struct process *process)
 {
 	return process->parent ? process->parent->pid : 0;
@@ -74,13 +97,16 @@ static void show_stat(struct proc_text *text, struct process *process)
 {
 	static const struct program no_program;
 	const struct program *program = process->program ? process->program : &no_program;
-	const struct usage own = process_usage(process), *children = &process->child_usage;
+	const struct task *task = task_shown(text, process);
+	const struct usage own =
+		text->inode->of_thread ? task->thread.usage : process_usage(process);
+	const struct usage *children = &process->child_usage;
 	int foreground = terminal_foreground_group();
 	bool has_terminal = group_session(foreground) == process->group->session;
 	struct sizes sizes = measure(process);
 
-	proc_printf(text, "%d (%s) %c %d %d %d", process->pid, process->name,
-		    process_state_letter(process), parent_pid(process), process->group->id,
+	proc_printf(text, "%d (%s) %c %d %d %d", text->inode->pid, name_shown(text, process),
+		    state_letter(task), parent_pid(process), process->group->id,
 		    process->group->session);
 	proc_printf(text, " %d %d 0", has_terminal ? CONSOLE_DEVICE : 0,
 		    has_terminal ? foreground : -1);
@@ -88,14 +114,14 @@ static void show_stat(struct proc_text *text, struct process *process)
 		    own.major_faults, children->major_faults);
 	proc_printf(text, " %lu %lu %lu %lu", own.user_ticks, own.kernel_ticks,
 		    children->user_ticks, children->kernel_ticks);
-	proc_printf(text, " %d %d 1 0 %lu", BASE_PRIORITY + process->nice, process->nice,
-		    process->started / NS_PER_TICK);
+	proc_printf(text, " %d %d %u 0 %lu", BASE_PRIORITY + process->nice, process->nice,
+		    MAX(process->task_count, 1), process->started / NS_PER_TICK);
 	proc_printf(text, " %lu %zu %lu", sizes.total * PAGE_SIZE, sizes.resident,
 		    process->limits[RLIMIT_RSS].soft);
 	proc_printf(text, " %lu %lu %lu 0 0", program->code_start, program->code_end,
 		    program->stack_start);
-	proc_printf(text, " %lu %lu %lu %lu", process->signals.pending, process->signals.blocked,
-		    signal_ignored_set(process), signal_caught_set(process));
+	proc_printf(text, " %lu %lu %lu %lu", process->signals.set | task->signals.pending.set,
+		    task->signals.blocked, signal_ignored_set(process), signal_caught_set(process));
 	proc_printf(text, " 0 0 0 %d 0 0 0 0 0 0 0 0 %lu 0 0 0 0 %d\n", process->exit_signal,
 		    program->heap_start, process->state == PROCESS_ZOMBIE ? process->status : 0);
 }
@@ -132,12 +158,14 @@ static const char *state_word(char letter)
 
 static void show_status(struct proc_text *text, struct process *process)
 {
-	char state = process_state_letter(process);
+	const struct task *task = task_shown(text, process);
+	char state = state_letter(task);
 	struct sizes sizes = measure(process);
 
-	proc_printf(text, "Name:\t%s\nState:\t%c (%s)\n", process->name, state, state_word(state));
+	proc_printf(text, "Name:\t%s\nState:\t%c (%s)\n", name_shown(text, process), state,
+		    state_word(state));
 	proc_printf(text, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", process->pid,
-		    process->pid, parent_pid(process));
+		    text->inode->pid, parent_pid(process));
 	proc_printf(text, "Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\n");
 	if (process->map) {
 		print_size(text, "VmSize", sizes.total);
@@ -151,17 +179,20 @@ static void show_status(struct proc_text *text, struct process *process)
 		print_size(text, "VmStk", sizes.stack);
 		print_size(text, "VmExe", sizes.code);
 		print_size(text, "VmPTE", process->map->pmap.tables);
-		print_size(text, "VmSwap", vm_map_swapped(process->map));
+		print_size(text, "VmSwap", swapped_pages(process->map));
 	}
-	proc_printf(text, "Threads:\t1\nSigPnd:\t%016lx\nShdPnd:\t%016lx\nSigBlk:\t%016lx\n", 0UL,
-		    process->signals.pending, process->signals.blocked);
+	proc_printf(text, "Threads:\t%u\nSigPnd:\t%016lx\nShdPnd:\t%016lx\nSigBlk:\t%016lx\n",
+		    MAX(process->task_count, 1), task->signals.pending.set, process->signals.set,
+		    task->signals.blocked);
 	proc_printf(text, "SigIgn:\t%016lx\nSigCgt:\t%016lx\n", signal_ignored_set(process),
 		    signal_caught_set(process));
+	proc_printf(text, "voluntary_ctxt_switches:\t%lu\nnonvoluntary_ctxt_switches:\t%lu\n",
+		    task->thread.usage.sleeps, task->thread.usage.preemptions);
 }
 
 static void show_comm(struct proc_text *text, struct process *process)
 {
-	proc_printf(text, "%s\n", process->name);
+	proc_printf(text, "%s\n", name_shown(text, process));
 }
 
 static void show_cmdline(struct proc_text *text, struct process *process)
@@ -175,117 +206,15 @@ static void show_cmdline(struct proc_text *text, struct process *process)
 /* What the thread is waiting for, in a word. */
 static void show_wchan(struct proc_text *text, struct process *process)
 {
-	bool sleeping = process->thread && process->thread->state == THREAD_SLEEPING;
+	const struct thread *thread = &task_shown(text, process)->thread;
 
-	proc_printf(text, "%s", sleeping ? process->thread->sleep_reason : "0");
-}
-
-/* maps. */
-
-/* Neighbours that differ only in their private objects look like one range to a program. */
-static bool continues(const struct vm_range *range, const struct vm_range *next)
-{
-	const struct vm_object *source = vm_range_source(range);
-
-	return next && next->start == range->end && next->protection == range->protection &&
-	       next->flags == range->flags && vm_range_source(next) == source &&
-	       (!source || next->offset == range->offset + (range->end - range->start) / PAGE_SIZE);
-}
-
-static const char *anonymous_name(const struct process *process, const struct vm_object *source,
-				  vaddr_t start, vaddr_t end)
-{
-	if (source && source->type == VM_OBJECT_DEVICE)
-		return "/dev/mem";
-	if (source)
-		return source->owner ? "/SYSV (deleted)" : "/dev/zero (deleted)";
-	if (start <= process->program->stack_start && process->program->stack_start < end)
-		return "[stack]";
-	return start < process->brk && end > process->program->heap_start ? "[heap]" : NULL;
-}
-
-static void print_range(struct proc_text *text, const struct process *process,
-			const struct vm_range *range, vaddr_t start, vaddr_t end)
-{
-	const struct vm_object *source = vm_range_source(range);
-	const struct inode *inode = source && source->type == VM_OBJECT_FILE ? source->owner : NULL;
-	const char *name = anonymous_name(process, source, start, end);
-	char path[PROC_LINE_MAX - 2 * MAPS_NAME_COLUMN];
-	size_t line_start = text->length;
-	unsigned device = inode ? inode->device : 0;
-
-	proc_printf(text, "%08lx-%08lx %c%c%c%c %08lx %02x:%02x %lu ", start, end,
-		    range->protection & VM_READ ? 'r' : '-',
-		    range->protection & VM_WRITE ? 'w' : '-',
-		    range->protection & VM_EXECUTE ? 'x' : '-',
-		    range->flags & VM_RANGE_SHARED ? 's' : 'p',
-		    source ? range->offset * PAGE_SIZE + start - range->start : 0, device >> 8,
-		    device & 0xff, inode ? inode->number : 0);
-	if (inode)
-		name = inode_path(inode, path, sizeof(path)) < 0 ? "(path too long)" : path;
-	if (name)
-		proc_printf(text, "%*s%s",
-			    MAX(MAPS_NAME_COLUMN - (int)(text->length - line_start), 0), "", name);
-	proc_printf(text, "\n");
-}
-
-/* The cursor is the address that has been reached. */
-static void show_maps(struct proc_text *text, struct process *process)
-{
-	const struct vm_range *first;
-
-	while (process->map && (first = vm_map_find(process->map, text->cursor)) &&
-	       proc_has_room(text)) {
-		const struct vm_range *last = first;
-
-		while (continues(last, vm_range_next(last)))
-			last = vm_range_next(last);
-		print_range(text, process, first, MAX(first->start, text->cursor), last->end);
-		text->cursor = last->end;
-	}
-}
-
-/* pagemap: eight bytes for each virtual page. */
-
-static uint64_t pagemap_word(struct vm_map *map, vaddr_t address)
-{
-	struct vm_address_state state;
-
-	if (!vm_map_query(map, address, &state))
-		return 0;
-	if (state.mapped)
-		return PAGEMAP_PRESENT | (state.shared ? PAGEMAP_SHARED : 0) | state.frame;
-	return state.swapped ? PAGEMAP_SWAPPED | (uint64_t)state.swap_slot << PAGEMAP_SLOT_SHIFT
-			     : 0;
+	proc_printf(text, "%s", thread->state == THREAD_SLEEPING ? thread->sleep_reason : "0");
 }
 
 static struct process *process_of(struct inode *inode)
 {
-	return process_find(proc_inode_of(inode)->pid);
+	return proc_process(proc_inode_of(inode));
 }
-
-static int read_pagemap(struct file *file, struct io *io)
-{
-	uint64_t words[PAGEMAP_BATCH];
-	int error = io->position % sizeof(*words) || io->remaining % sizeof(*words) ? -EINVAL : 0;
-
-	while (!error && io->remaining > 0 && !current_thread->killed) {
-		const struct process *process = process_of(file->inode);
-		uint64_t page = io->position / sizeof(*words);
-		size_t count = MIN(io->remaining / sizeof(*words), PAGEMAP_BATCH);
-
-		if (!process || !process->map || page >= USER_END / PAGE_SIZE)
-			break;
-		count = MIN(count, USER_END / PAGE_SIZE - page);
-		for (size_t i = 0; i < count; i++)
-			words[i] = pagemap_word(process->map, (page + i) * PAGE_SIZE);
-		error = io_put(io, words, count * sizeof(*words));
-		thread_preempt_point();
-	}
-	return error;
-}
-
-static const struct inode_operations pagemap_operations = {.read = read_pagemap};
 
 /* Links to what the process has open: exe, cwd and fd/N. */
 
@@ -361,14 +290,51 @@ static int list_descriptors(struct inode *directory, uint64_t *position,
 static const struct inode_operations descriptors_operations = {.lookup = lookup_descriptor,
 							       .read_directory = list_descriptors};
 
+/* task/ID is like the process's own directory, but for the first entry. */
+
+static const struct proc_entry thread_entry = PROC_DIRECTORY("ID", proc_process_entries + 1);
+
+static int lookup_thread(struct inode *directory, const char *name, struct inode **found)
+{
+	int id = proc_parse_index(name);
+	const struct task *task = task_find(id);
+
+	if (!task || task->thread.process != process_of(directory))
+		return -ENOENT;
+	if (proc_make_inode(directory, &thread_entry, id, found) < 0)
+		return -ENOMEM;
+	proc_inode_of(*found)->pid = id;
+	proc_inode_of(*found)->of_thread = true;
+	return 0;
+}
+
+static int list_threads(struct inode *directory, uint64_t *position, struct directory_entry *listed)
+{
+	const struct process *process = process_of(directory);
+	const struct task *task = process ? task_from(process, MIN(*position, PID_END)) : NULL;
+
+	if (!task)
+		return 0;
+	snprintf(listed->name, sizeof(listed->name), "%d", task->thread.id);
+	return proc_list_item(directory, &thread_entry, task->thread.id, position, listed);
+}
+
+static const struct inode_operations threads_operations = {.lookup = lookup_thread,
+							   .read_directory = list_threads};
+
 const struct proc_entry proc_process_entries[] = {
+	PROC_SPECIAL("task", PROC_DIRECTORY_MODE, threads_operations),
 	PROC_TEXT("cmdline", show_cmdline),
 	PROC_TEXT("comm", show_comm),
 	PROC_SPECIAL("cwd", S_IFLNK | 0777, link_operations),
+	PROC_SPECIAL("environ", S_IFREG | 0400, proc_environ_operations),
 	PROC_SPECIAL("exe", S_IFLNK | 0777, link_operations),
 	PROC_SPECIAL("fd", PROC_DIRECTORY_MODE, descriptors_operations),
-	PROC_TEXT("maps", show_maps),
-	PROC_SPECIAL("pagemap", S_IFREG | 0444, pagemap_operations),
+	PROC_TEXT("maps", proc_show_maps),
+	PROC_TEXT("mounts", proc_show_mounts),
+	PROC_SPECIAL("pagemap", S_IFREG | 0444, proc_pagemap_operations),
+	PROC_TEXT("smaps", proc_show_smaps),
+	PROC_TEXT("smaps_rollup", proc_show_smaps_rollup),
 	PROC_TEXT("stat", show_stat),
 	PROC_TEXT("statm", show_statm),
 	PROC_TEXT("status", show_status),

@@ -18,7 +18,7 @@
 
 static void print_size(struct proc_text *text, const char *label, uint64_t pages)
 {
-	proc_printf(text, "%-15s %8lu kB\n", label, pages * KIB_PER_PAGE);
+	proc_print_size(text, label, pages * PAGE_SIZE);
 }
 
 /* Sizes that only /proc wants are counted when it is read, to keep them off the fault path. */
@@ -114,10 +114,11 @@ static void show_stat(struct proc_text *text, struct process *unused)
 	kernel = ticks - MIN(ticks, idle + user);
 	proc_printf(text, "cpu  %lu 0 %lu %lu 0 0 0 0 0 0\n", user, kernel, idle);
 	proc_printf(text, "cpu0 %lu 0 %lu %lu 0 0 0 0 0 0\n", user, kernel, idle);
+	proc_printf(text, "intr %lu\nctxt %lu\n", interrupts_taken, context_switches);
 	proc_printf(text, "btime %lu\n", (clock_wall() - clock_now()) / NS_PER_SECOND);
 	proc_printf(text, "processes %lu\n", process_total_created);
-	proc_printf(text, "procs_running %zu\n", processes_in_state('R'));
-	proc_printf(text, "procs_blocked %zu\n", processes_in_state('D'));
+	proc_printf(text, "procs_running %zu\n", threads_in_state('R'));
+	proc_printf(text, "procs_blocked %zu\n", threads_in_state('D'));
 }
 
 static void print_hundredths(struct proc_text *text, uint64_t hundredths, char after)
@@ -135,10 +136,10 @@ static void show_loadavg(struct proc_text *text, struct process *unused)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(load_averages); i++)
 		print_hundredths(text, (load_averages[i] * 100 + LOAD_ONE / 2) / LOAD_ONE, ' ');
-	proc_printf(text, "%zu/%zu %d\n", processes_in_state('R'), process_count, process_last_pid);
+	proc_printf(text, "%zu/%zu %d\n", threads_in_state('R'), task_count, process_last_pid);
 }
 
-static void show_mounts(struct proc_text *text, struct process *unused)
+void proc_show_mounts(struct proc_text *text, struct process *unused)
 {
 	proc_printf(text, "/dev/root / ext2 rw,noatime 0 0\n"
 			  "dev /dev devtmpfs rw 0 0\n"
@@ -166,7 +167,14 @@ static int read_self(struct inode *link, char *target)
 	return 0;
 }
 
+static int read_thread_self(struct inode *link, char *target)
+{
+	snprintf(target, PATH_MAX, "%d/task/%d", process_current()->pid, current_thread->id);
+	return 0;
+}
+
 static const struct inode_operations self_operations = {.read_link = read_self};
+static const struct inode_operations thread_self_operations = {.read_link = read_thread_self};
 
 /* /proc/sys/vm: a file for each tunable. */
 
@@ -237,12 +245,13 @@ const struct proc_entry proc_system_entries[] = {
 	PROC_SPECIAL("frames", S_IFREG | 0444, proc_frames_operations),
 	PROC_TEXT("loadavg", show_loadavg),
 	PROC_TEXT("meminfo", show_meminfo),
-	PROC_TEXT("mounts", show_mounts),
+	PROC_TEXT("mounts", proc_show_mounts),
 	PROC_TEXT("policy", show_policy),
 	PROC_SPECIAL("self", S_IFLNK | 0777, self_operations),
 	PROC_TEXT("stat", show_stat),
 	PROC_TEXT("swaps", show_swaps),
 	PROC_DIRECTORY("sys", sys_entries),
+	PROC_SPECIAL("thread-self", S_IFLNK | 0777, thread_self_operations),
 	PROC_TEXT("uptime", show_uptime),
 	PROC_TEXT("vmcheck", show_vmcheck),
 	PROC_TEXT("vmstat", show_vmstat),

@@ -204,13 +204,18 @@ static bool has_room_for(const struct vm_map *map)
 /* Read a process back in clusters, where its own faults would take a command for each page. */
 static void swap_in(struct vm_map *map)
 {
-	if (!tunables.swap_in || map->working_set >= vm_pageable_pages() || !has_room_for(map))
+	if (!tunables.swap_in || !map->working_set || map->working_set >= vm_pageable_pages() ||
+	    !has_room_for(map))
 		return;
+	map->working_set = 0; /* one of its threads is enough */
 	VM_COUNT(thrash_swap_ins);
+	vm_map_begin_change(map);
+	map->only_paging = true;
 	vm_map_for_each(range, map)
 		if (vm_object_is_private(range->object) && !vm_range_source(range))
 			vm_readahead_advised(range->object, range->offset,
 					     vm_range_offset(range, range->end));
+	vm_map_end_change(map);
 }
 
 /* A signal does not end the wait for a turn. It buys a few faults each second from then on, which
@@ -310,7 +315,7 @@ static void take_turns(void)
 	}
 }
 
-/* Waiting for input, a child or a timer is a process's own choice. */
+/* Waiting for input, a child or a timer, with all its threads, is a process's own choice. */
 static void note_sleepers(void)
 {
 	list_for_each(thread, &all_threads, struct thread, all_link) {

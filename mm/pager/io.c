@@ -130,6 +130,13 @@ static void note_command(const struct disk_request *request)
 	VM_TRACE(io, request);
 }
 
+static void note_page(const struct vm_page *page, enum disk_operation operation)
+{
+	++*tally[vm_page_is_file(page)][operation].pages;
+	*(operation == DISK_READ ? &vm_counters.pgpgin : &vm_counters.pgpgout) += PAGE_SIZE / KIB;
+	current_thread->usage.pages_read += operation == DISK_READ;
+}
+
 static const struct disk_batch_user batch_user = {kmalloc_nowait, kfree, note_command,
 						  finish_command};
 
@@ -177,7 +184,7 @@ static void start(const struct vm_cluster *cluster, enum disk_operation operatio
 		disk_batch_begin(&batch_user, disks[i], operation);
 		for (struct vm_page *page = cluster->first; page; page = page->cluster_next)
 			if (add_page(page, disks[i]))
-				++*tally[vm_page_is_file(page)][operation].pages;
+				note_page(page, operation);
 		disks_used += disk_batch_end();
 	}
 	if (disks_used > 1)

@@ -53,6 +53,7 @@ void vm_file_count_dirty(const struct vm_page *page, int change)
 	file->unsynced_end = MAX(alone ? 0 : file->unsynced_end, page->offset + 1);
 	file->unsynced_chunks = (alone ? 0 : file->unsynced_chunks) | CHUNK_BIT(page->offset);
 	vm_writeback_note_change(page->object);
+	current_thread->usage.pages_dirtied += change > 0;
 	file->dirty += change;
 	vm_dirty_file_pages += change;
 	vm_dirty_file_peak = MAX(vm_dirty_file_peak, vm_dirty_file_pages);

@@ -23,12 +23,15 @@ enum advice {
 	MADV_DONTNEED,
 	FADV_NOREUSE,
 	MADV_FREE = 8,
-	MADV_DONTFORK = 10,
+	MADV_REMOVE,
+	MADV_DONTFORK,
 	MADV_DOFORK,
 	MADV_NOHUGEPAGE = 15, /* these three hold already: there are no huge pages or core dumps */
 	MADV_DONTDUMP,
 	MADV_DODUMP,
-	MADV_COLD = 20,
+	MADV_WIPEONFORK,
+	MADV_KEEPONFORK,
+	MADV_COLD,
 	MADV_PAGEOUT,
 	MADV_POPULATE_READ,
 	MADV_POPULATE_WRITE,
@@ -102,10 +105,27 @@ static int throw_away(const struct span *span)
 {
 	struct vm_object *object = span->range->object;
 
-	pmap_remove(&span->map->pmap, span->start, span->end);
-	while (vm_object_is_private(object) && !vm_shadow_erase(object, span->first, span->last))
-		if (!vm_memory_retry(0))
-			return -EAGAIN;
+	do {
+		pmap_remove(&span->map->pmap, span->start, span->end);
+		if (!vm_object_is_private(object) ||
+		    vm_shadow_erase(object, span->first, span->last))
+			return 0;
+	} while (vm_memory_retry(0));
+	return -EAGAIN;
+}
+
+/* Shared memory reads as zeros afterwards, for all who share it. A file cannot get holes. */
+static int punch_hole(const struct span *span)
+{
+	const struct vm_object *source = vm_range_source(span->range);
+
+	if (!source)
+		return -EINVAL;
+	if ((span->range->flags & (VM_RANGE_SHARED | VM_RANGE_NEVER_WRITE)) != VM_RANGE_SHARED)
+		return -EACCES;
+	if (source->file)
+		return -EOPNOTSUPP;
+	vm_object_discard(span->range->object, span->first, span->last);
 	return 0;
 }
 
@@ -191,6 +211,8 @@ static int advise_span(const struct span *span, enum advice advice)
 		return -EINVAL;
 	if (advice == MADV_DONTNEED)
 		return throw_away(span);
+	if (advice == MADV_REMOVE)
+		return punch_hole(span);
 	if (advice == MADV_FREE)
 		return free_lazily(span);
 	if (advice == MADV_PAGEOUT) /* for the frame of zeros, which is in no object */
@@ -210,6 +232,7 @@ static int advise_ranges(struct vm_map *map, vaddr_t start, vaddr_t end, enum ad
 
 		span.first = vm_range_offset(range, span.start);
 		span.last = vm_range_offset(range, span.end);
+		map->only_paging = true;
 
 		int error = advise_span(&span, advice);
 
@@ -234,11 +257,19 @@ int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice)
 		return change_flags(map, start, end, 0, VM_RANGE_DONT_FORK);
 	case MADV_DOFORK:
 		return change_flags(map, start, end, VM_RANGE_DONT_FORK, 0);
+	case MADV_WIPEONFORK:
+		vm_range_for_each(range, map, start, end)
+			if (vm_range_source(range))
+				return -EINVAL;
+		return change_flags(map, start, end, 0, VM_RANGE_WIPE_ON_FORK);
+	case MADV_KEEPONFORK:
+		return change_flags(map, start, end, VM_RANGE_WIPE_ON_FORK, 0);
 	case MADV_NOHUGEPAGE ... MADV_DODUMP:
 		return vm_ranges_cover(map, start, end) ? 0 : -ENOMEM;
 	case MADV_WILLNEED:
 	case MADV_DONTNEED:
 	case MADV_FREE:
+	case MADV_REMOVE:
 	case MADV_COLD ... MADV_POPULATE_WRITE:
 		return advise_ranges(map, start, end, advice);
 	default:

@@ -3,7 +3,8 @@
  *   find the range  ->  walk the chain  ->  fetch, zero or copy  ->  map  ->  map the neighbours
  *
  * A stage that has to sleep, for the disk or for memory, returns RETRY afterwards, and
- * everything is looked up again. The attempt that succeeds never sleeps. */
+ * everything is looked up again: another thread may have unmapped, protected, moved, forked or
+ * fetched the page meanwhile. The attempt that succeeds never sleeps. */
 #include "mm/space/fault.h"
 
 #include "kernel/base/thread.h"
@@ -24,6 +25,7 @@ struct fault {
 	unsigned access;
 	struct vm_range *range;
 	pgoff_t offset;
+	struct vm_object *file; /* referenced, since the range may go while we read from it */
 	struct vm_demand demand;
 	struct vm_page *page;
 	bool announced; /* see vm_file_prepare_mapped_write() */
@@ -75,6 +77,15 @@ static enum step grow_stack(struct fault *fault, struct vm_range *stack)
 	return wait_for_memory(fault);
 }
 
+/* Wait, in line, for any other thread that is in the middle of changing the map. */
+static void await_changes(struct vm_map *map)
+{
+	if (map->changing.holder && map->changing.holder != current_thread && !map->only_paging) {
+		vm_map_begin_change(map);
+		vm_map_end_change(map);
+	}
+}
+
 static enum step find_range(struct fault *fault)
 {
 	struct vm_range *range = vm_map_find(fault->map, fault->address);
@@ -94,6 +105,8 @@ static enum step find_range(struct fault *fault)
 
 	struct vm_object *source = vm_range_source(range);
 
+	if (source && source->file)
+		fault->file = vm_object_reference(source);
 	if (source && fault->offset >= vm_object_end(source))
 		return fail(fault, VM_FAULT_PAST_END);
 	return range->flags & VM_RANGE_LOCKED && vm_kernel_lacks_room(1) ? wait_for_memory(fault)
@@ -252,6 +265,9 @@ static enum step map_neighbours(struct fault *fault)
 
 static enum step attempt(struct fault *fault)
 {
+	await_changes(fault->map);
+	fault->file = NULL;
+
 	enum step step = find_range(fault);
 
 	if (step == NEXT)
@@ -266,7 +282,10 @@ static enum step attempt(struct fault *fault)
 		step = dirty_page(fault);
 	if (step == NEXT)
 		step = map_page(fault);
-	return step == NEXT ? map_neighbours(fault) : step;
+	if (step == NEXT)
+		step = map_neighbours(fault);
+	vm_object_release(fault->file);
+	return step;
 }
 
 enum vm_fault_result vm_fault(struct vm_map *map, vaddr_t address, unsigned access)
@@ -275,17 +294,17 @@ enum vm_fault_result vm_fault(struct vm_map *map, vaddr_t address, unsigned acce
 		.map = map, .address = ROUND_DOWN(address, PAGE_SIZE), .access = access};
 
 	thread_may_sleep();
-	map->faulting = true;
+	map->faulting++;
 	while (attempt(&fault) == RETRY)
 		continue;
-	map->faulting = false;
+	map->faulting--;
 	map->peak_resident = MAX(map->peak_resident, map->pmap.resident);
 	VM_COUNT(pgfault);
 	if (fault.kind == VM_TRACE_MAJOR) {
 		VM_COUNT(pgmajfault);
-		map->major_faults++;
+		current_thread->usage.major_faults++;
 	} else {
-		map->minor_faults++;
+		current_thread->usage.minor_faults++;
 	}
 	vm_check_sometimes();
 	return fault.result;

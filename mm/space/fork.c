@@ -39,15 +39,20 @@ static bool copy_ranges(const struct vm_map *parent, struct vm_map *child)
 		if (range->flags & VM_RANGE_DONT_FORK)
 			continue;
 
+		bool wiped = range->flags & VM_RANGE_WIPE_ON_FORK;
 		struct vm_range *copy =
-			prepare_shadows(range->object) ? vm_range_alloc(child) : NULL;
+			wiped || prepare_shadows(range->object) ? vm_range_alloc(child) : NULL;
 
 		if (!copy)
 			return false;
 		*copy = *range;
 		copy->flags &= ~VM_RANGE_LOCKS;
-		if (copy->object)
+		if (wiped) {
+			copy->object = NULL;
+			copy->offset = copy->start / PAGE_SIZE;
+		} else if (copy->object) {
 			vm_object_reference(copy->object);
+		}
 		vm_range_link(child, copy);
 	}
 	return true;
@@ -80,7 +85,8 @@ static void hide_withheld(const struct vm_map *parent)
 	vm_map_for_each(range, parent) {
 		struct vm_object *frozen = range->object ? range->object->backing : NULL;
 
-		if (range->flags & VM_RANGE_DONT_FORK && frozen && frozen->fork_shadow[CHILD])
+		if (range->flags & (VM_RANGE_DONT_FORK | VM_RANGE_WIPE_ON_FORK) && frozen &&
+		    frozen->fork_shadow[CHILD])
 			vm_shadow_erase(frozen->fork_shadow[CHILD], range->offset,
 					vm_range_offset(range, range->end));
 	}

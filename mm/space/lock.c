@@ -60,13 +60,16 @@ enum vm_fault_result vm_range_touch(struct vm_map *map, const struct vm_range *r
 {
 	enum vm_fault_result result = VM_FAULT_OK;
 
+	map->only_paging = true;
 	for (; start < end && result == VM_FAULT_OK; start += PAGE_SIZE) {
 		thread_preempt_point();
 		if (current_thread->killed || (range->flags & VM_RANGE_LOCKED &&
 					       vm_pageable_pages() < vm_pageable_floor() * 3 / 4))
-			return VM_FAULT_NO_MEMORY;
-		result = vm_fault(map, start, access);
+			result = VM_FAULT_NO_MEMORY;
+		else
+			result = vm_fault(map, start, access);
 	}
+	map->only_paging = false;
 	return result;
 }
 

@@ -1,11 +1,11 @@
 /* The life of an address space, and mmap, munmap and mprotect. */
 #include "mm/space/map.h"
 
-#include "kernel/base/thread.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/pmap.h"
+#include "mm/page/rmap.h"
 #include "mm/pager/file.h"
 #include "mm/pager/shadow.h"
 #include "mm/pressure.h"
@@ -23,6 +23,7 @@ struct vm_map *vm_map_create(void)
 		return NULL;
 	}
 	vm_ranges_init(map);
+	mutex_init(&map->changing);
 	map->references = 1;
 	map->rss_limit = map->size_limit = UINT64_MAX;
 	map->stack_limit = VM_STACK_LIMIT;
@@ -38,6 +39,17 @@ void vm_map_activate(struct vm_map *map)
 	}
 	map->ran = map->has_run = true;
 	pmap_activate(&map->pmap);
+}
+
+void vm_map_begin_change(struct vm_map *map)
+{
+	mutex_lock(&map->changing);
+}
+
+void vm_map_end_change(struct vm_map *map)
+{
+	map->only_paging = false;
+	mutex_unlock(&map->changing);
 }
 
 /* The range's pages are no longer mapped. May sleep, once the map is consistent again. */
@@ -189,9 +201,10 @@ int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned prot
 		vm_range_unlink(map, range); /* for the map's totals */
 		range->protection = protection;
 		vm_range_link(map, range);
+	}
+	vm_range_for_each(range, map, start, end)
 		if (protection && (range->flags & VM_RANGE_LOCKS) == VM_RANGE_LOCKED)
 			vm_map_populate(map, range->start, range->end);
-	}
 	vm_ranges_merge(map, start, end);
 	return end == wanted_end ? 0 : -ENOMEM;
 }
@@ -210,16 +223,13 @@ bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *
 					   .swap_slot = location.slot};
 	state->mapped = pmap_lookup(&map->pmap, address, &state->frame) != 0;
 	state->resident = state->mapped || (location.page && location.page->busy != VM_FILLING);
+	state->exclusive = location.page && !rmap_is_shared(location.page);
 	state->shared = location.object && !vm_object_is_private(location.object);
 	return true;
 }
 
-size_t vm_map_swapped(const struct vm_map *map)
+size_t vm_range_swapped(const struct vm_range *range)
 {
-	size_t swapped = 0;
-
-	vm_map_for_each(range, map)
-		swapped += vm_shadow_count(range->object, range->offset,
-					   vm_range_offset(range, range->end), true);
-	return swapped;
+	return vm_shadow_count(range->object, range->offset, vm_range_offset(range, range->end),
+			       true);
 }

@@ -1,12 +1,15 @@
 /* Maps: address spaces, each a tree of ranges, each range a window on an object.
  *
- * Only the process that runs in a map changes it, so a range stays put while its owner
- * sleeps; anyone else must look it up again. Addresses and lengths are whole pages within
- * [0, USER_END]: the system calls check that. Calls return 0 or Linux's errno, negated,
- * and may sleep. */
+ * Threads share a map by one rule. A call that changes it holds its lock throughout, so for that
+ * call a range stays put across a sleep. A fault holds no lock: it waits until no change is half
+ * done, and after any sleep it starts again. Anyone else, too, must look everything up again.
+ *
+ * Addresses and lengths are whole pages within [0, USER_END]: the system calls check that. Calls
+ * return 0 or Linux's errno, negated, and may sleep. */
 #ifndef MM_SPACE_MAP_H
 #define MM_SPACE_MAP_H
 
+#include "kernel/base/thread.h"
 #include "lib/tree.h"
 #include "mm/page/pmap.h"
 #include "mm/pager/shadow.h"
@@ -24,6 +27,7 @@ enum vm_range_flag {
 	VM_RANGE_SEQUENTIAL = 1 << 5,
 	VM_RANGE_DONT_FORK = 1 << 6,
 	VM_RANGE_LOCK_ON_FAULT = 1 << 7, /* with VM_RANGE_LOCKED: not filled beforehand */
+	VM_RANGE_WIPE_ON_FORK = 1 << 8,
 };
 
 #define VM_RANGE_LOCKS (VM_RANGE_LOCKED | VM_RANGE_LOCK_ON_FAULT)
@@ -35,7 +39,7 @@ struct vm_range {
 	size_t gap;               /* free bytes before this one */
 	struct vm_object *object; /* NULL in anonymous memory that was never touched */
 	pgoff_t offset;           /* in the object, of `start` */
-	uint8_t protection, flags;
+	uint16_t protection, flags;
 	bool traced; /* as it now is */
 };
 
@@ -48,13 +52,15 @@ struct vm_map {
 	unsigned references;   /* vfork shares a map */
 	struct list link;      /* on vm_maps */
 	unsigned future_locks; /* flags for new ranges, by mlockall(MCL_FUTURE) */
+	struct mutex changing;
+	bool only_paging; /* the lock's holder just moves pages in or out, so faults need not wait
+			   */
 
 	/* Set by the process code, and inherited by fork. */
 	int pid;                                     /* for messages and traces */
 	vaddr_t heap_start;                          /* for traces */
 	uint64_t rss_limit, stack_limit, size_limit; /* RLIMIT_RSS, _STACK and _AS, in bytes */
 
-	uint64_t minor_faults, major_faults;
 	size_t peak_resident;
 	bool has_run; /* so there is a process to kill */
 	bool dying;   /* its memory is about to come back */
@@ -65,8 +71,8 @@ struct vm_map {
 	unsigned made_run;
 
 	/* Load control. */
-	bool ran;      /* since the last look */
-	bool faulting; /* now: so, to anyone else, it is waiting for a page */
+	bool ran;          /* since the last look */
+	unsigned faulting; /* threads: so, to anyone else, they are waiting for pages */
 	bool swapped_out;
 	bool held;
 	unsigned idle_looks;
@@ -89,6 +95,10 @@ void vm_map_release(struct vm_map *map);
 /* Load the map's page tables. Call before touching user memory, and again after any sleep: a
  * switch of threads leaves the old tables loaded. Cheap if these are. Never sleeps. */
 void vm_map_activate(struct vm_map *map);
+
+/* The lock, which the current thread's map needs for vm_map_fork() and all the calls below. */
+void vm_map_begin_change(struct vm_map *map);
+void vm_map_end_change(struct vm_map *map);
 
 enum vm_placement {
 	VM_PLACE_ANYWHERE, /* `address` is a hint, or 0 */
@@ -137,13 +147,14 @@ struct vm_address_state {
 	bool mapped;   /* and in the page table */
 	bool swapped;
 	bool shared;        /* a file's page, or shared anonymous memory */
+	bool exclusive;     /* mapped nowhere else */
 	pfn_t frame;        /* if mapped */
 	uint32_t swap_slot; /* if swapped */
 };
 
 /* False if no range holds `address`. */
 bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *state);
-/* How many of the map's private pages are only in swap. */
-size_t vm_map_swapped(const struct vm_map *map);
+/* How many of the range's private pages are only in swap. */
+size_t vm_range_swapped(const struct vm_range *range);
 
 #endif

@@ -6,6 +6,7 @@
 
 #define MREMAP_MAYMOVE 1U
 #define MREMAP_FIXED 2U
+#define MREMAP_DONTUNMAP 4U
 
 /* Linux allows one mapping only. What it would keep as one may be several ranges here. */
 static bool is_one_mapping(const struct vm_map *map, vaddr_t start, vaddr_t end)
@@ -92,10 +93,27 @@ static long move(struct vm_map *map, vaddr_t start, size_t length, size_t new_le
 	return (long)target;
 }
 
+/* Move the contents, and leave the old addresses mapped as if they had never been touched. */
+static long move_contents(struct vm_map *map, vaddr_t start, size_t length, vaddr_t target)
+{
+	struct vm_mapping fresh = continuation(vm_range_at(map, start), start, length);
+	long result = move(map, start, length, length, target);
+
+	fresh.flags &= ~VM_RANGE_LOCKS;
+	if (result >= 0 && vm_map_insert(map, &fresh) < 0) {
+		move(map, target, length, length, start);
+		return -ENOMEM;
+	}
+	return result;
+}
+
 static int check_arguments(vaddr_t start, size_t length, size_t new_length, unsigned flags,
 			   vaddr_t target)
 {
-	if (flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED) || flags == MREMAP_FIXED || !new_length)
+	if (flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP) ||
+	    (flags && !(flags & MREMAP_MAYMOVE)))
+		return -EINVAL;
+	if (!new_length || (flags & MREMAP_DONTUNMAP && length != new_length))
 		return -EINVAL;
 	if (!(flags & MREMAP_FIXED))
 		return 0;
@@ -111,7 +129,7 @@ long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_l
 {
 	int error = check_arguments(start, length, new_length, flags, target);
 	size_t kept = MIN(length, new_length);
-	bool must_move = flags & MREMAP_FIXED;
+	bool must_move = flags & (MREMAP_FIXED | MREMAP_DONTUNMAP);
 
 	if (error)
 		return error;
@@ -121,8 +139,14 @@ long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_l
 	/* A length of 0 asks for a second view, which only shared memory can have. */
 	if (!length && !(vm_range_at(map, start)->flags & VM_RANGE_SHARED))
 		return -EINVAL;
-	if (must_move && (error = vm_map_remove(map, target, target + new_length)))
+	if (flags & MREMAP_FIXED)
+		error = vm_map_remove(map, target, target + new_length);
+	else if (must_move && !(target = vm_ranges_find_room(map, length, VM_MMAP_TOP)))
+		error = -ENOMEM;
+	if (error)
 		return error;
+	if (flags & MREMAP_DONTUNMAP)
+		return move_contents(map, start, length, target);
 	if (kept < length && (error = vm_map_remove(map, start + kept, start + length)))
 		return error;
 	if (must_move)

@@ -240,3 +240,43 @@ TEST(advice_about_what_the_kernel_lacks_is_refused)
 	CHECK_OK(madvise(memory, PAGE, MADV_DONTDUMP));
 	CHECK_OK(madvise(memory, PAGE, MADV_DODUMP));
 }
+
+TEST(removed_shared_memory_reads_as_zeros_for_all)
+{
+	char *shared = map_anonymous(8 * PAGE, MAP_SHARED);
+	char *view = (char *)CHECK_OK(mremap(shared, 0, 8 * PAGE, MREMAP_MAYMOVE));
+
+	fill(shared, 8 * PAGE, 1);
+	page_out(shared + 2 * PAGE, PAGE);
+	CHECK_FILLED(view + PAGE, PAGE, 2);
+	CHECK_OK(madvise(shared + PAGE, 2 * PAGE, MADV_REMOVE));
+	CHECK_EQ(resident_pages(shared + PAGE, 2 * PAGE), 0);
+	CHECK_FILLED(view, PAGE, 1);
+	CHECK_ZERO(view + PAGE, 2 * PAGE);
+	CHECK_FILLED(view + 3 * PAGE, 5 * PAGE, 4);
+	CHECK_ERR(madvise(map_anonymous(PAGE, MAP_PRIVATE), PAGE, MADV_REMOVE), EINVAL);
+	CHECK_ERR(madvise(map_file(create_file("file", PAGE, 1), PAGE, MAP_PRIVATE), PAGE,
+			  MADV_REMOVE),
+		  EACCES);
+}
+
+TEST(a_child_gets_zeros_where_the_parent_asked)
+{
+	char *memory = map_anonymous(4 * PAGE, MAP_PRIVATE);
+
+	fill(memory, 4 * PAGE, 1);
+	CHECK_OK(madvise(memory + PAGE, 3 * PAGE, MADV_WIPEONFORK));
+	CHECK_OK(madvise(memory + 3 * PAGE, PAGE, MADV_KEEPONFORK));
+	for (int generation = 0; generation < 2; generation++) {
+		pid_t child = (pid_t)CHECK_OK(fork());
+
+		if (child) {
+			CHECK_EXITS(child, 0);
+			break;
+		}
+		CHECK_ZERO(memory + PAGE, 2 * PAGE);
+		fill(memory + PAGE, 2 * PAGE, 2);
+	}
+	CHECK_FILLED(memory, 4 * PAGE, 1);
+	CHECK_ERR(madvise(map_anonymous(PAGE, MAP_SHARED), PAGE, MADV_WIPEONFORK), EINVAL);
+}

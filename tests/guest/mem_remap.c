@@ -1,4 +1,6 @@
 /* mremap. */
+#include <sys/syscall.h>
+
 #include "tests/guest/probe.h"
 
 #define MOVE_TO (MREMAP_MAYMOVE | MREMAP_FIXED)
@@ -150,4 +152,30 @@ TEST(shared_memory_grows_back_over_what_was_unmapped)
 	CHECK_OK(munmap(memory + 2 * PAGE, 2 * PAGE));
 	CHECK_FILLED((char *)CHECK_OK(mremap(memory + PAGE, PAGE, 3 * PAGE, MREMAP_MAYMOVE)),
 		     3 * PAGE, 2);
+}
+
+TEST(the_old_addresses_can_stay_mapped_and_empty)
+{
+	const int flags = MREMAP_MAYMOVE | MREMAP_DONTUNMAP;
+	char *old = map_anonymous(4 * PAGE, MAP_PRIVATE),
+	     *target = map_anonymous(2 * PAGE, MAP_PRIVATE);
+
+	fill(old, 4 * PAGE, 1);
+	page_out(old + PAGE, PAGE);
+	CHECK_ERR(syscall(SYS_mremap, old, PAGE, 2 * PAGE, flags, NULL), EINVAL);
+	CHECK_ERR(syscall(SYS_mremap, old, PAGE, PAGE, MREMAP_DONTUNMAP, NULL), EINVAL);
+
+	char *moved =
+		(char *)CHECK_OK(syscall(SYS_mremap, old + PAGE, 2 * PAGE, 2 * PAGE, flags, NULL));
+
+	CHECK_ZERO(old + PAGE, 2 * PAGE);
+	fill(old + PAGE, 2 * PAGE, 50);
+	CHECK_FILLED(moved, 2 * PAGE, 2);
+	CHECK_EQ(syscall(SYS_mremap, moved, 2 * PAGE, 2 * PAGE, flags | MREMAP_FIXED, target),
+		 target);
+	CHECK_ZERO(moved, 2 * PAGE);
+	CHECK_FILLED(target, 2 * PAGE, 2);
+	CHECK_FILLED(old, PAGE, 1);
+	CHECK_FILLED(old + PAGE, 2 * PAGE, 50);
+	CHECK_FILLED(old + 3 * PAGE, PAGE, 4);
 }
