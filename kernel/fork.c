@@ -12,11 +12,9 @@
 #include "mm/space/map.h"
 
 #define CLONE_EXIT_SIGNAL 0xffUL
-#define CLONE_VM 0x100UL
 #define CLONE_FS 0x200UL
 #define CLONE_FILES 0x400UL
 #define CLONE_SIGHAND 0x800UL
-#define CLONE_VFORK 0x4000UL
 #define CLONE_THREAD 0x10000UL
 #define CLONE_SYSVSEM 0x40000UL /* there are no such semaphores to share */
 #define CLONE_SETTLS 0x80000UL
@@ -194,16 +192,6 @@ long sys_clone(uint64_t flags, vaddr_t stack, vaddr_t parent_id_at, vaddr_t chil
 	if (flags & CLONE_VFORK)
 		await_vfork_child(id);
 	return id;
-}
-
-long sys_fork(void)
-{
-	return sys_clone(SIGCHLD, 0, 0, 0, 0);
-}
-
-long sys_vfork(void)
-{
-	return sys_clone(CLONE_VM | CLONE_VFORK | SIGCHLD, 0, 0, 0, 0);
 }
 
 long sys_set_tid_address(vaddr_t id_at)

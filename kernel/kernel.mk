@@ -64,7 +64,7 @@ $(BUILD)/debug/obj/lib/string.o: KERNEL_DEBUG_FLAGS := -O2
 
 # The image is memory that programs cannot have, so code that seldom runs is built for size.
 KERNEL_COLD := boot/% kernel/init kernel/group kernel/system kernel/resource kernel/itimer kernel/shm \
-	kernel/exception kernel/signal_calls kernel/base/cpu kernel/base/panic kernel/base/tunable \
+	kernel/exception kernel/wait kernel/signal_calls kernel/base/cpu kernel/base/panic kernel/base/tunable \
 	kernel/fs/proc% kernel/fs/terminal% kernel/fs/lock kernel/fs/mount kernel/fs/poll \
 	kernel/fs/epoll kernel/fs/eventfd kernel/fs/socket \
 	kernel/fs/name_calls kernel/fs/stat_calls kernel/fs/ext2/names drivers/ata_probe \

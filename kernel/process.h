@@ -16,6 +16,9 @@ struct program;
 #define INIT_PID 1
 #define PID_END 32768 /* pids wrap around here */
 
+#define CLONE_VM 0x100UL /* with the next, a vfork; fork.c has the other flags */
+#define CLONE_VFORK 0x4000UL
+
 enum rlimit_resource {
 	RLIMIT_CPU,
 	RLIMIT_FSIZE,

@@ -172,11 +172,6 @@ long sys_sched_get_priority_max(int policy)
 	return policy == SCHED_OTHER ? 0 : -EINVAL;
 }
 
-long sys_sched_get_priority_min(int policy)
-{
-	return sys_sched_get_priority_max(policy);
-}
-
 long sys_getcpu(vaddr_t cpu_at, vaddr_t node_at)
 {
 	if (cpu_at && user_clear(cpu_at, sizeof(unsigned)) < 0)

@@ -9,7 +9,9 @@ import pytest
 from tidemarklib.host import BUILD, MIB, PROJECT
 
 CRASH = BUILD / "guest/hostile/crash"
-TERMINFO = Path("/lib/terminfo/d/dumb")  # which procps's top needs even in batch mode
+# procps's top needs this even in batch mode. Debian 13 has moved it.
+TERMINFO = next((path for path in [Path("/lib/terminfo/d/dumb")] if path.exists()),
+                Path("/usr/share/terminfo/d/dumb"))
 MANUAL = (PROJECT / "docs/system-calls.md").read_text()
 CALLS = [(name, int(number)) for table in ("kernel/syscalls.def", "kernel/fs/syscalls.def")
          for number, name in re.findall(r"^SYSCALL(?:_AS)?\((\d+), (\w+),",
@@ -81,8 +83,6 @@ def test_tunables_can_be_set(boot):
 def test_free_ps_and_top(boot, prefix):
     tools = ["/usr/bin/free", "/usr/bin/ps", "/usr/bin/top"] if prefix == "/bin/" else []
     files = {str(TERMINFO): TERMINFO} if tools else {}
-    if not all(Path(path).exists() for path in [*tools, *files]):
-        pytest.skip("procps is not installed")
     script = f"""sleep 1000 & until grep -q nanosleep /proc/$!/wchan; do :; done
                  {prefix}free; {prefix}ps -A -o pid,ppid,stat,args; {prefix}top -b -n 1"""
     output = boot("busybox", "sh", "-ec", script, programs=["busybox", *tools], files=files,

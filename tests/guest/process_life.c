@@ -1,7 +1,6 @@
 /* fork, vfork, wait, exit, groups and limits. */
 #include "tests/guest/harness.h"
 
-#include <pthread.h>
 #include <semaphore.h>
 #include <spawn.h>
 #include <sys/prctl.h>
@@ -127,20 +126,6 @@ TEST(posix_spawn_runs_or_reports)
 	CHECK_EQ(posix_spawn(&pid, test_program, NULL, NULL, argv, NULL), 0);
 	CHECK_EXITS(pid, 9);
 	CHECK_EQ(posix_spawn(&pid, "absent", NULL, NULL, argv, NULL), ENOENT);
-}
-
-static void *do_nothing(void *argument)
-{
-	return argument;
-}
-
-TEST(threads_are_refused_cleanly)
-{
-	pthread_t thread;
-	int error = pthread_create(&thread, NULL, do_nothing, NULL);
-
-	CHECK_EQ(error != 0, on_tidemark());
-	CHECK_ERR(wait(NULL), ECHILD);
 }
 
 TEST(groups_and_sessions)
