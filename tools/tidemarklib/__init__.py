@@ -3,6 +3,7 @@
     host      errors, sizes, and finding tools and build products
     images    ext2 root disks and swap disks
     programs  a host program's interpreter and libraries
+    furnish   all else that a command needs on its disk
     machine   what QEMU is asked to emulate
     qemu      a running machine: its process and its console
     monitor   QMP, by which we question and steer it

@@ -1,5 +1,6 @@
 """Disk images, made and read by the standard tools: mke2fs, debugfs, e2fsck and mkswap."""
 
+import errno
 import os
 import posixpath
 import re
@@ -8,6 +9,7 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 from . import programs
 from .host import MIB, StrPath, TidemarkError, find_tool, run_tool
@@ -23,6 +25,7 @@ class RootTree:
 
     def __init__(self, directory: Path) -> None:
         self.directory = directory
+        self.defaults: set[str] = set()  # guest paths where a disk's own file is the better one
         for name in ("bin", "dev", "etc", "proc", "root", "tmp"):
             (directory / name).mkdir(parents=True, exist_ok=True)
 
@@ -57,9 +60,17 @@ class RootTree:
         path.write_bytes(data)
         path.chmod(mode)
 
+    def add(self, source: StrPath | bytes, guest: str) -> None:
+        if isinstance(source, bytes):
+            self.add_data(source, guest)
+        else:
+            self.add_file(source, guest)
+
     def add_symlink(self, target: str, guest: str) -> None:
         """Link `guest` to the guest path `target`, relatively, so it stays inside the tree."""
-        self._place(guest).symlink_to(posixpath.relpath(target, posixpath.dirname(guest)))
+        link = self._place(guest)
+        directory = link.parent.resolve().relative_to(self.directory.resolve())
+        link.symlink_to(posixpath.relpath(target, f"/{directory}"))
 
     def has(self, guest: str) -> bool:
         return os.path.lexists(self.directory / guest.lstrip("/"))
@@ -76,9 +87,8 @@ class RootTree:
             if Path(words[0]).name == "env":
                 for word in [word for word in words[1:] if not re.match(r"-|\w+=", word)][:1]:
                     self.add_program(word)
-        elif loader := programs.elf_interpreter(program):
-            for library in [Path(loader), *programs.shared_libraries(program, loader)]:
-                self._add_library(library)
+        for library in programs.libraries(program):
+            self._add_library(library)
         if program.name == "busybox":
             self._add_applets(program, guest)
         return guest
@@ -97,21 +107,23 @@ class RootTree:
             return
         self.add_file(library, str(library))
         # The guest has no ld.so.cache or LD_LIBRARY_PATH to lead the loader anywhere unusual.
-        if str(library.parent) not in _LOADER_DIRECTORIES:
+        if str(library.parent) not in _LOADER_DIRECTORIES and "glibc-hwcaps" not in library.parts:
             self.add_symlink(str(library), f"/lib/{library.name}")
 
     def _add_applets(self, busybox: Path, guest: str) -> None:
-        for applet in run_tool(str(busybox.absolute()), "--list").split():
+        for applet in programs.applets(busybox):
             if not self.has(f"/bin/{applet}"):
                 self.add_symlink(guest, f"/bin/{applet}")
+                self.defaults.add(f"/bin/{applet}")
+
+    def default_size(self) -> int:
+        """That of a disk with these files, and DEFAULT_FREE_SPACE to spare."""
+        used = sum(path.lstat().st_size + _BYTES_PER_INODE for path in self.directory.rglob("*"))
+        return used + used // 8 + DEFAULT_FREE_SPACE
 
     def make_image(self, image: Path, size: int | None = None, block_size: int = 4096) -> Path:
-        """Pack the tree as ext2. By default there is DEFAULT_FREE_SPACE to spare."""
-        if size is None:
-            used = sum(path.lstat().st_size + _BYTES_PER_INODE
-                       for path in self.directory.rglob("*"))
-            size = used + used // 8 + DEFAULT_FREE_SPACE
-        _make_sparse(image, size)
+        """Pack the tree as ext2."""
+        _make_sparse(image, self.default_size() if size is None else size)
         run_tool("mke2fs", "-q", "-F", "-t", "ext2", "-b", str(block_size),
                  "-d", self.directory, image)
         return image
@@ -120,6 +132,27 @@ class RootTree:
 def _make_sparse(image: Path, size: int) -> None:
     with image.open("wb") as file:
         file.truncate(size - size % 4096)
+
+
+def copy_sparse(original: BinaryIO, image: Path) -> None:
+    """Copy an image but not its holes. A file system that can will share the blocks."""
+    source = original.fileno()
+    with image.open("wb", buffering=0) as copy:
+        copy.truncate(os.fstat(source).st_size)
+        at = 0
+        while True:
+            try:
+                at = os.lseek(source, at, os.SEEK_DATA)
+            except OSError as error:
+                if error.errno == errno.ENXIO:  # no more data
+                    return
+                raise
+            length = os.lseek(source, at, os.SEEK_HOLE) - at
+            try:
+                at += os.copy_file_range(source, copy.fileno(), length, at, at)
+            except OSError:  # as between two file systems
+                copy.seek(at)
+                at += os.sendfile(copy.fileno(), source, at, length)
 
 
 def make_swap(image: Path, size: int) -> Path:
@@ -150,7 +183,7 @@ def debugfs_quote(path: StrPath) -> str:
     return '"' + str(path).replace('"', '""') + '"'
 
 
-def _file_types(image: Path, guests: list[str]) -> dict[str, str]:
+def file_types(image: Path, guests: list[str]) -> dict[str, str]:
     """Return "regular", "directory", "symlink" and so on for each of the paths that exists."""
     output = debugfs(image, *(f"stat {debugfs_quote(guest)}" for guest in guests))
     answers = re.split(r"^debugfs: .*\n", output, flags=re.MULTILINE)[1:]
@@ -161,32 +194,36 @@ def _file_types(image: Path, guests: list[str]) -> dict[str, str]:
 def update_image(image: Path, tree: RootTree) -> None:
     """Write a tree's files into an existing image, and leave all else there as it is.
 
-    Regular files are replaced. Directories and links are made only where the name is free.
+    Files and links replace what has their name, unless they are among the tree's defaults.
     """
     entries = {"/" + str(path.relative_to(tree.directory)): path
                for path in sorted(tree.directory.rglob("*"))}
-    present = _file_types(image, list(entries))
+    present = file_types(image, list(entries))
     commands = []
     for guest, path in entries.items():
+        is_directory = path.is_dir() and not path.is_symlink()
+        if guest in present and (is_directory or guest in tree.defaults
+                                 or path.is_symlink() and present[guest] == "directory"):
+            continue
         name = debugfs_quote(path.name)
-        commands.append(f"cd {debugfs_quote(posixpath.dirname(guest))}")
+        commands.append(f"cd {debugfs_quote(posixpath.join(posixpath.dirname(guest), '.'))}")
+        if guest in present:
+            commands.append(f"rm {name}")
         if path.is_symlink():
-            if guest not in present:
-                commands.append(f"symlink {name} {debugfs_quote(os.readlink(path))}")
-        elif path.is_dir():
-            if guest not in present:
-                commands.append(f"mkdir {name}")
-        else:
-            if guest in present:
-                commands.append(f"rm {name}")
-            commands.append(f"write {debugfs_quote(path)} {name}")
+            commands.append(f"symlink {name} {debugfs_quote(os.readlink(path))}")
+        elif is_directory:
+            commands.append(f"mkdir {name}")
+        else:  # make and Python's compiled modules go by the time
+            commands += [f"write {debugfs_quote(path)} {name}",
+                         f"set_inode_field {debugfs_quote('./' + path.name)} mtime "
+                         f"@{max(0, int(path.stat().st_mtime))}"]
     if complaints := _debugfs_complaints(image, commands, write=True):
-        raise TidemarkError(f"cannot update the programs on {image}: {complaints[0]}")
+        raise TidemarkError(f"cannot write the files to {image}: {complaints[0]}")
 
 
 def copy_out(image: Path, guest: str, destination: Path) -> None:
     """Copy a file or a directory from an image to the host path `destination`."""
-    kind = _file_types(image, [guest]).get(guest)
+    kind = file_types(image, [guest]).get(guest)
     if kind not in ("regular", "directory"):
         reason = "there is no such file" if kind is None else f"it is a {kind}"
         raise TidemarkError(f"cannot copy {guest} out of the guest: {reason}")

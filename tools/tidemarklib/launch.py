@@ -1,9 +1,12 @@
 """From a host program to a booted machine in one step, on throwaway disks."""
 
+import shutil
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from .furnish.root import Furniture
 from .host import KERNEL, MIB, StrPath, TidemarkError
 from .images import RootTree, make_swap
 from .machine import ROOT_POSITION, SWAP_POSITIONS, Disk, Machine, Throttle, command_line
@@ -31,6 +34,9 @@ class Setup:
     terminal: bool = False  # leave the console an ordinary terminal, with boot messages
     kernel: Path = KERNEL
     qemu_args: Sequence[str] = ()
+    cpu: str = ""  # a model for QEMU; by default its own, which has no more than SSE3
+    furnished: bool = False  # bring all that the programs need, and not only their libraries
+    whole_tree: bool = False  # leave all the guest's files in DIRECTORY/tree, as gdb needs
 
 
 def prepare(directory: Path, argv: Sequence[StrPath], setup: Setup) -> Machine:
@@ -38,19 +44,62 @@ def prepare(directory: Path, argv: Sequence[StrPath], setup: Setup) -> Machine:
 
     argv[0] is a host program, unless it is one of the guest paths in `setup.files`.
     """
-    tree = RootTree(directory / "tree")
-    if str(argv[0]) in setup.files:
-        tree.add_programs(setup.programs)
-        init = str(argv[0])
+    image = directory / "root.img"
+    if setup.furnished:
+        furniture = Furniture(argv, setup.programs, setup.files)
+        init = _make_furnished_root(image, furniture, argv[0], setup)
+        setup = with_environment(setup, furniture)
     else:
-        init = tree.add_programs([*setup.programs, argv[0]])[-1]
+        init = _make_bare_root(image, argv[0], setup)
+    return assemble(directory, Disk(image, ROOT_POSITION, throwaway=True), [init, *argv[1:]], setup)
+
+
+def _make_bare_root(image: Path, program: StrPath, setup: Setup) -> str:
+    """Make a disk of the programs and their libraries. Return the guest path of `program`."""
+    tree = RootTree(image.with_name("tree"))
+    if str(program) in setup.files:
+        tree.add_programs(setup.programs)
+        init = str(program)
+    else:
+        init = tree.add_programs([*setup.programs, program])[-1]
     for guest, source in setup.files.items():
-        if isinstance(source, bytes):
-            tree.add_data(source, guest)
-        else:
-            tree.add_file(source, guest)
-    root = tree.make_image(directory / "root.img", setup.root_size, setup.block_size)
-    return assemble(directory, Disk(root, ROOT_POSITION, throwaway=True), [init, *argv[1:]], setup)
+        tree.add(source, guest)
+    tree.make_image(image, setup.root_size, setup.block_size)
+    return init
+
+
+def _make_furnished_root(image: Path, furniture: Furniture, program: StrPath, setup: Setup) -> str:
+    scratch = image.with_name("tree")
+    if setup.root_size is None and not setup.whole_tree:
+        if furniture.make_from_cache(scratch, image, setup.block_size):
+            return furniture.init
+        shutil.rmtree(scratch, ignore_errors=True)
+    tree = RootTree(scratch)
+    furniture.add_all(tree)
+    try:
+        tree.make_image(image, setup.root_size, setup.block_size)
+    except TidemarkError:
+        if setup.root_size is None:
+            raise
+        shutil.rmtree(scratch)
+        init = _make_bare_root(image, program, setup)
+        print("tidemark: --root-size leaves room only for the programs and their libraries",
+              file=sys.stderr)
+        return init
+    return furniture.init
+
+
+def with_environment(setup: Setup, furniture: Furniture) -> Setup:
+    """Add the variables that the programs need, unless the kernel is too old to take them."""
+    if not knows_option(setup.kernel, "env.NAME"):
+        return setup
+    variables = {f"env.{name}": value for name, value in furniture.environment().items()}
+    return replace(setup, options={**variables, **setup.options})
+
+
+def knows_option(kernel: Path, name: str) -> bool:
+    """A kernel holds the names of its options. One that it does not know would stop the boot."""
+    return kernel.is_file() and name.encode() in kernel.read_bytes()
 
 
 def assemble(directory: Path, root: Disk, argv: Sequence[StrPath], setup: Setup) -> Machine:
@@ -69,7 +118,9 @@ def assemble(directory: Path, root: Disk, argv: Sequence[StrPath], setup: Setup)
             disk.blkdebug.write_text(setup.blkdebug[disk.name])
     options = {**({} if setup.terminal else PIPED_CONSOLE), **setup.options}
     line = command_line(str(argv[0]), [str(word) for word in argv[1:]], options)
-    return Machine(disks, line, setup.memory, setup.kernel, list(setup.qemu_args))
+    misses = directory / "misses" if str(options.get("report_misses")) == "1" else None
+    return Machine(disks, line, setup.memory, setup.kernel, list(setup.qemu_args),
+                   cpu=setup.cpu, misses=misses)
 
 
 def run(machine: Machine, stdin: bytes | None = None, timeout: float | None = 60) -> Result:

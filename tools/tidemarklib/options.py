@@ -2,11 +2,13 @@
 
 import argparse
 import math
+import os
+import posixpath
 import re
 from pathlib import Path
 
 from .host import GIB, KERNEL, MIB, TidemarkError, parse_size
-from .launch import Setup
+from .launch import Setup, knows_option
 from .machine import SWAP_POSITIONS, Throttle
 
 MINIMUM_MEMORY = 4 * MIB
@@ -37,6 +39,13 @@ def _assignment(text: str) -> tuple[str, str]:
     return name, value
 
 
+def _variable(text: str) -> tuple[str, str]:
+    if "=" not in text and text not in os.environ:
+        raise argparse.ArgumentTypeError(f"'{text}' is not set here; write NAME=VALUE")
+    name, value = _assignment(text) if "=" in text else (text, os.environ[text])
+    return f"env.{name}", value
+
+
 def _throttle(text: str) -> Throttle:
     requests, _, rate = text.partition(",")
     if not requests.isdecimal():
@@ -58,6 +67,9 @@ def add_machine_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("-p", "--policy", metavar="NAME", help="page replacement policy")
     group.add_argument("-s", "--set", type=_assignment, action="append", default=[],
                        metavar="NAME=VALUE", help="set a tunable or boot option; may be repeated")
+    group.add_argument("-e", "--env", type=_variable, action="append", default=[],
+                       metavar="NAME[=VALUE]",
+                       help="set a variable, by default to its value here; may be repeated")
     group.add_argument("-t", "--timeout", type=_seconds, metavar="SECONDS",
                        help="switch the machine off after this long (default: never)")
     group.add_argument("--kernel", type=Path, default=KERNEL, metavar="FILE",
@@ -66,6 +78,13 @@ def add_machine_options(parser: argparse.ArgumentParser) -> None:
                        help="pass a word to QEMU, as in --qemu-arg=-cpu --qemu-arg=max")
     group.add_argument("-v", "--verbose", action="store_true",
                        help="show the QEMU command and the kernel's boot messages")
+
+
+def add_content_options(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("-w", "--with", action="append", default=[], metavar="PROGRAM",
+                       dest="programs", help="bring another program, with all that it needs")
+    group.add_argument("-i", "--copy-in", action="append", default=[], metavar="HOST[:GUEST]",
+                       help="copy a file or directory in, by default to the same path")
 
 
 def _check_sizes(memory: int, swap: int) -> None:
@@ -83,7 +102,10 @@ def _check_sizes(memory: int, swap: int) -> None:
 
 
 def _boot_options(arguments: argparse.Namespace) -> dict[str, str]:
-    options = {"quiet": "0" if arguments.verbose else "1", **dict(arguments.set)}
+    options = {"quiet": "0" if arguments.verbose else "1", **dict(arguments.env),
+               **dict(arguments.set)}
+    if knows_option(arguments.kernel, "report_misses"):
+        options.setdefault("report_misses", "1")
     if "init" in options:
         raise TidemarkError("--set cannot choose init; name the program: tidemark run PROGRAM")
     if arguments.policy is not None:
@@ -93,6 +115,24 @@ def _boot_options(arguments: argparse.Namespace) -> dict[str, str]:
     if options.get("trace") == "1" and not (vars(arguments).get("trace") or arguments.qemu_arg):
         raise TidemarkError("--set trace=1 has nowhere to record; use tidemark run --trace FILE")
     return options
+
+
+def inputs(specifications: list[str], start: str = "/") -> dict[str, Path]:
+    """The host files of --copy-in, by guest path. The guest starts in the directory `start`."""
+    files: dict[str, Path] = {}
+    for text in specifications:
+        host, _, guest = (text, "", "") if os.path.exists(text) else text.partition(":")
+        if not os.path.isfile(host) and not os.path.isdir(host):
+            raise TidemarkError(f"cannot copy {host} in: there is no such file or directory")
+        if guest.endswith("/") and os.path.isfile(host):
+            guest += os.path.basename(host)
+        guest = posixpath.normpath(posixpath.join(start, guest or host))
+        if guest.split("/")[1] in ("dev", "proc"):
+            raise TidemarkError(f"cannot copy {host} to {guest}, where the kernel's own files "
+                                f"would hide it; name another place, as in -i {host}:/tmp/")
+        if not files.setdefault(guest, Path(host)).samefile(host):
+            raise TidemarkError(f"cannot copy both {files[guest]} and {host} to {guest}")
+    return files
 
 
 def machine_setup(arguments: argparse.Namespace) -> Setup:

@@ -1,5 +1,6 @@
 """What a host program needs in order to run elsewhere: its interpreter and its libraries."""
 
+import functools
 import os
 import re
 import shutil
@@ -7,7 +8,7 @@ import struct
 import subprocess
 from pathlib import Path
 
-from .host import BUILD, StrPath, TidemarkError
+from .host import BUILD, StrPath, TidemarkError, run_tool
 
 _ELF64_MAGIC = b"\x7fELF\x02\x01"
 _ELF_HEADER = struct.Struct("<18xH12xQ14xHH")  # e_machine, e_phoff, e_phentsize, e_phnum
@@ -15,6 +16,7 @@ _PROGRAM_HEADER = struct.Struct("<I4xQ16xQ")  # p_type, p_offset, p_filesz
 _EM_X86_64 = 62
 _PT_INTERP = 3
 _PATH_MAX = 4096
+_SYSTEM_LOADER = "/lib64/ld-linux-x86-64.so.2"
 
 
 def find_program(name: StrPath) -> Path:
@@ -59,13 +61,56 @@ def elf_interpreter(program: Path) -> str | None:
     return None
 
 
-def shared_libraries(program: Path, loader: str) -> list[Path]:
-    """Ask the program's own loader which libraries it would map, as ldd does."""
+def _listed(listing: str) -> list[Path]:
+    """The libraries in a loader's list. One that suits only some CPUs comes with all its builds."""
+    found = []
+    for path in re.findall(r"^\t(?:\S+ => )?(\S*/.*) \(0x[0-9a-f]+\)$", listing, re.MULTILINE):
+        library = Path(os.path.abspath(path))
+        found.append(library)
+        if library.parent.parent.name == "glibc-hwcaps":
+            found += library.parents[2].glob(library.name)
+            found += library.parents[1].glob(f"*/{library.name}")
+    return found
+
+
+def libraries(program: Path) -> list[Path]:
+    """A program's loader, and the libraries that it says it would map, as ldd shows them."""
+    if script_interpreter(program) or (loader := elf_interpreter(program)) is None:
+        return []
     if not os.access(loader, os.X_OK):
         raise TidemarkError(f"{program} needs the loader {loader}, which this host lacks")
     listing = subprocess.run([loader, "--list", program.resolve()], capture_output=True,
                              text=True, errors="surrogateescape")
     if listing.returncode != 0:
         raise TidemarkError(f"cannot find the libraries of {program}: {listing.stderr.strip()}")
-    paths = re.findall(r"^\t(?:\S+ => )?(\S*/.*) \(0x[0-9a-f]+\)$", listing.stdout, re.MULTILINE)
-    return [Path(os.path.abspath(path)) for path in paths]
+    return [Path(loader), *_listed(listing.stdout)]
+
+
+def may_need_libraries(path: str) -> bool:
+    """A quick test, for the many files that are only data."""
+    return os.path.isfile(path) and (".so" in path or path.endswith(".node")
+                                     or os.access(path, os.X_OK))
+
+
+def libraries_if_any(path: Path) -> list[Path]:
+    """Those that the host has of the libraries of any file, be it a program, a module or data."""
+    try:
+        loader = elf_interpreter(path)
+    except (TidemarkError, OSError):
+        return []
+    if loader is None and ".so" not in path.name and path.suffix != ".node":
+        return []
+    loader = loader or _SYSTEM_LOADER
+    # Nobody has asked to run this file, so it does not get to choose what the host runs.
+    if not os.path.normpath(loader).startswith(("/lib/", "/lib64/")) or not os.path.isfile(loader):
+        return []
+    # Unlike --list, the variable makes glibc's loader go on past a library that is missing.
+    listing = subprocess.run([loader, *([] if loader == _SYSTEM_LOADER else ["--list"]),
+                              path.resolve()], env={**os.environ, "LD_TRACE_LOADED_OBJECTS": "1"},
+                             capture_output=True, text=True, errors="surrogateescape")
+    return [Path(loader), *_listed(listing.stdout)]
+
+
+@functools.cache
+def applets(busybox: StrPath = "busybox") -> list[str]:
+    return run_tool(str(find_program(busybox).absolute()), "--list").split()

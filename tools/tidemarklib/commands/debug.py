@@ -112,6 +112,7 @@ def main(arguments: argparse.Namespace) -> int:
     command = run.command_of(arguments) if arguments.command else DEFAULT_PROGRAM
     setup = run.setup_of(arguments)
     setup.terminal = setup.terminal and arguments.two_terminals
+    setup.whole_tree = True
     setup.options = {"debugger": 1, **setup.options}
     with (tempfile.TemporaryDirectory(prefix="tidemark-") as scratch,  # Only we can enter it.
           recording.Recording(setup, arguments, command) as trace):

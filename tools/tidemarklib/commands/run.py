@@ -1,6 +1,7 @@
 """Run a host program on a throwaway Tidemark machine.
 
-The program and its libraries are copied to a new root disk, and it starts in the directory /.
+The program gets a new root disk with its libraries, its packages, and the code and other programs
+that the command names. Data needs --copy-in. It starts in the directory /.
 Its input and output are ours, and so is its exit status. Other statuses:
 
   121  kernel panic        123  boot refused      125  a request could not be met
@@ -10,10 +11,12 @@ Its input and output are ours, and so is its exit status. Other statuses:
 import argparse
 import os
 import posixpath
+import sys
 import tempfile
 from pathlib import Path
 
 from .. import attach, images, launch, options, recording
+from ..furnish import misses
 from ..host import TidemarkError
 from ..result import Outcome, Result
 
@@ -23,12 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_machine_options(parser)
     recording.add_option(parser)
     group = parser.add_argument_group("the root disk (the first three may be repeated)")
-    group.add_argument("-i", "--copy-in", action="append", default=[], metavar="HOST[:GUEST]",
-                       help="copy a file or directory in, by default to the same path")
+    options.add_content_options(group)
     group.add_argument("-o", "--copy-out", action="append", default=[], metavar="GUEST[:HOST]",
                        help="copy one out afterwards, by default to the current directory")
-    group.add_argument("-w", "--with", action="append", default=[], metavar="PROGRAM",
-                       dest="programs", help="put another program in /bin, with its libraries")
     group.add_argument("--root-size", type=options.size_argument, metavar="SIZE",
                        help="size of the disk (default: its files and 512M more)")
     group.add_argument("--block-size", type=int, choices=(1024, 2048, 4096), default=4096,
@@ -43,24 +43,6 @@ def command_of(arguments: argparse.Namespace) -> list[str]:
     if not command:
         raise TidemarkError("name a program to run, as in: tidemark run sweep --size 96M")
     return command
-
-
-def _inputs(specifications: list[str]) -> dict[str, Path]:
-    """Host files by guest path."""
-    files: dict[str, Path] = {}
-    for text in specifications:
-        host, _, guest = (text, "", "") if os.path.exists(text) else text.partition(":")
-        if not os.path.isfile(host) and not os.path.isdir(host):
-            raise TidemarkError(f"cannot copy {host} in: there is no such file or directory")
-        if guest.endswith("/") and os.path.isfile(host):
-            guest += os.path.basename(host)
-        guest = posixpath.normpath(posixpath.join("/", guest or host))
-        if guest.split("/")[1] in ("dev", "proc"):
-            raise TidemarkError(f"cannot copy {host} to {guest}, where the kernel's own files "
-                                f"would hide it; name another place, as in -i {host}:/tmp/")
-        if not files.setdefault(guest, Path(host)).samefile(host):
-            raise TidemarkError(f"cannot copy both {files[guest]} and {host} to {guest}")
-    return files
 
 
 def _outputs(specifications: list[str]) -> list[tuple[str, Path]]:
@@ -84,10 +66,11 @@ def _outputs(specifications: list[str]) -> list[tuple[str, Path]]:
 
 def setup_of(arguments: argparse.Namespace) -> launch.Setup:
     setup = options.machine_setup(arguments)
-    setup.files = files = _inputs(arguments.copy_in)
+    setup.files = files = options.inputs(arguments.copy_in)
     # A program that is copied in as a file still needs its libraries.
     copied = [files[word] for word in arguments.command[:1] if word in files]
     setup.programs = [*arguments.programs, *copied]
+    setup.furnished = True
     setup.root_size = arguments.root_size
     setup.block_size = arguments.block_size
     setup.terminal = attach.is_interactive()
@@ -117,4 +100,7 @@ def main(arguments: argparse.Namespace) -> int:
         machine = launch.prepare(Path(directory), command, setup)
         result = trace.run(machine)
         unmet = _copy_out(result, outputs)
-    return attach.exit_status(result, unmet + trace.unmet)
+        advice = misses.advice(machine, result, command, setup)
+    status = attach.exit_status(result, unmet + trace.unmet)
+    print(advice, end="", file=sys.stderr)
+    return status

@@ -1,7 +1,8 @@
 """Boot to a busybox shell, on a disk that keeps your files.
 
 The disk is made on first use. Each start checks it and brings busybox, its libraries and
-Tidemark's own programs up to date; nothing else on it is touched. Commands may be piped in.
+Tidemark's own programs up to date; what --with and --copy-in bring stays on it, and nothing
+else is touched. Commands may be piped in.
 """
 
 import argparse
@@ -14,6 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .. import attach, images, launch, options
+from ..furnish import misses, system
+from ..furnish.root import Furniture
 from ..host import BUILD, GIB, TidemarkError
 from ..machine import ROOT_POSITION, Disk
 
@@ -48,8 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the root disk")
     group.add_argument("--disk", type=Path, default=data / "tidemark" / "disk.img", metavar="FILE",
                        help="its image (default: %(default)s)")
-    group.add_argument("-w", "--with", action="append", default=[], metavar="PROGRAM",
-                       dest="programs", help="put a host program in /bin; may be repeated")
+    options.add_content_options(group)
 
 
 def system_tree(directory: Path) -> images.RootTree:
@@ -91,7 +93,7 @@ def _repair(disk: Path) -> None:
 
 def _install(tree: images.RootTree, disk: Path, required: bool) -> None:
     if not disk.exists():
-        tree.make_image(Path(f"{disk}.new"), DISK_SIZE).rename(disk)
+        tree.make_image(Path(f"{disk}.new"), max(DISK_SIZE, tree.default_size())).rename(disk)
         return
     _repair(disk)
     try:
@@ -99,22 +101,34 @@ def _install(tree: images.RootTree, disk: Path, required: bool) -> None:
     except TidemarkError as error:  # If the disk is full, the shell is how to make room.
         _repair(disk)
         if required:
-            raise TidemarkError(f"{error}; start without --with to make room") from None
+            raise TidemarkError(f"{error}; to make room, start without --with "
+                                "and --copy-in") from None
         print(f"tidemark: {error}", file=sys.stderr)
 
 
 def main(arguments: argparse.Namespace) -> int:
     setup = options.machine_setup(arguments)
     setup.terminal = attach.is_interactive()
+    setup.programs = ["busybox", *arguments.programs]
+    setup.files = options.inputs(arguments.copy_in, start="/root")
+    furniture = Furniture((), setup.programs, setup.files)
+    setup = launch.with_environment(setup, furniture)
+    asked_for_more = bool(arguments.programs or setup.files)
     with _exclusive(arguments.disk), tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
         tree = system_tree(Path(scratch, "tree"))
-        tree.add_programs(arguments.programs)
-        _install(tree, arguments.disk, required=bool(arguments.programs))
+        if asked_for_more:
+            furniture.add_all(tree)
+        else:
+            system.install(system.basics(), tree)
+        _install(tree, arguments.disk, required=asked_for_more)
         print(f"tidemark: {setup.memory >> 20} MiB of memory, {len(setup.swap)} swap disks; "
               f"your files are kept in {arguments.disk}", file=sys.stderr)
         root = Disk(arguments.disk, ROOT_POSITION, "root")
         machine = launch.assemble(Path(scratch), root, ["/bin/welcome"], setup)
         result = attach.run_attached(machine, arguments)
+        advice = "" if setup.terminal else misses.advice(machine, result, (), setup)
     # A person who types exit has not failed, whatever their last command returned.
     left = setup.terminal and result.status is not None
-    return attach.exit_status(result, status=0 if left else None)
+    status = attach.exit_status(result, status=0 if left else None)
+    print(advice, end="", file=sys.stderr)
+    return status
