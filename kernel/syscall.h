@@ -21,7 +21,8 @@
 #undef SYSCALL
 #undef SYSCALL_AS
 
-/* Tell the launcher that a program asked in vain for a call ('c') or a file ('f'). */
+/* Tell the launcher that a program asked in vain for a call ('c'), or for a file ('f') below
+ * some directories ('d'). tools/tidemarklib/furnish/misses.py reads it. */
 void report_miss(char kind, const char *name);
 
 #endif

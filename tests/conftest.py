@@ -7,10 +7,14 @@ import shutil
 import pytest
 
 from tidemarklib import launch
+from tidemarklib.host import BUILD
 from tidemarklib.result import Outcome
 
 # Time-outs only catch hangs. On a slow machine, stretch them all with TIMEOUT_SCALE=3.
 TIMEOUT_SCALE = float(os.environ.get("TIMEOUT_SCALE", "1"))
+
+# The launcher's images of this host stay out of the user's home.
+os.environ["XDG_CACHE_HOME"] = str(BUILD / "cache")
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def test_copy_on_write():
     sizes = {name: int(size) for name, size in re.findall(r"^(\w+) +(\d+)", queues, re.MULTILINE)}
     assert sizes.pop("total") == sum(sizes.values()) and sizes["active"] > 0
 
-    assert ranges.startswith("process 2:") and "(file /bin/debuggee)" in ranges
+    assert ranges.startswith("process 2:") and f"(file {DEBUGGEE})" in ranges
     assert re.search(r"rw- +4  object \d+ \(private\) -> object \d+ \(private\)\n", ranges)
     front, back = re.findall(r"at offset \w+: frame (\w+)", chain)
     assert front != back and "shadows object" in chain

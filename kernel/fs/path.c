@@ -185,6 +185,16 @@ static struct inode *starting_point(int start)
 	return file ? file->inode : NULL;
 }
 
+/* Name the directories from the start up to the root, and then the path. */
+static void report_missing_file(int start, const char *text)
+{
+	const struct inode *directory = text[0] == '/' ? NULL : starting_point(start);
+
+	for (; directory && directory->parent; directory = directory->parent)
+		report_miss('d', directory->name);
+	report_miss('f', text);
+}
+
 int path_walk(int start, const char *text, unsigned flags, struct path *path)
 {
 	struct inode *first = text[0] == '/' ? fs_root : starting_point(start);
@@ -200,7 +210,7 @@ int path_walk(int start, const char *text, unsigned flags, struct path *path)
 
 	kfree(walk.spliced);
 	if (error == -ENOENT)
-		report_miss('f', text);
+		report_missing_file(start, text);
 	if (error)
 		path_release(path);
 	return error;

@@ -1,7 +1,8 @@
 """What a program asked for in vain: system calls by name, and files as options that bring them.
 
-With report_misses=1 the kernel writes each to QEMU's debug console: `c` and a call's number, or
-`f` and a path as the program gave it, and then a zero byte.
+With report_misses=1 the kernel writes entries to QEMU's debug console, each ended by a zero byte:
+`c` and a call's number, or `f` and a path as the program gave it. Before a relative path comes a
+`d` and a name for each directory from where it starts up to the root.
 """
 
 import os
@@ -26,19 +27,25 @@ _OPTIONAL_CALLS = {"rseq", "clone3", "statx", "set_robust_list", "membarrier", "
                    "pidfd_open", "io_uring_setup", "pkey_alloc", "get_mempolicy"}
 # Programs look for these in every run. Some describe the host, and would mislead the guest.
 _OPTIONAL_FILES = re.compile(r"/locale(/|$|\.alias)|/__pycache__(/|$)|^/root/\.[^/]*$"
-                             r"|^/etc/(selinux|ld\.so\.|resolv\.conf|host\.conf)|^/(var/)?run/")
+                             r"|^/etc/(selinux|ld\.so\.|resolv\.conf|host\.conf)|^/(var/)?run/"
+                             r"|/openssl\.cnf$")
 _MOST_FILES = 10
 _LAST_BYTES = 1 << 20  # of a long report
 
 
 def _read(report: Path, kind: str) -> list[str]:
-    """The misses of one kind, each once, the latest first."""
+    """The calls or the files, each once, the latest first. Relative paths start at the root."""
     if not report.exists():
         return []
     with report.open("rb") as file:
         start = file.seek(max(0, report.stat().st_size - _LAST_BYTES))
         entries = os.fsdecode(file.read()).split("\0")[bool(start):-1]
-    return list(dict.fromkeys(entry[1:] for entry in reversed(entries) if entry[:1] == kind))
+    found, directory = [], ""
+    for entry in entries:
+        if entry[:1] == kind:
+            found.append(directory + entry[1:])
+        directory = f"{entry[1:]}/{directory}" if entry[:1] == "d" else ""
+    return list(dict.fromkeys(reversed(found)))
 
 
 def _calls(report: Path, optional_too: bool) -> list[str]:
@@ -53,6 +60,8 @@ def _on_host(paths: Iterable[str]) -> Iterator[str]:
     """Those that the host has and that are worth copying, each under one of its names."""
     seen = {os.getcwd(), os.path.expanduser("~")}
     for path in (os.path.normpath(path) for path in paths):
+        if not os.path.exists(path):  # The guest's / stands for both ours and where we are.
+            path = path[1:] if path.startswith("/") else guest_path(path)
         real = os.path.realpath(path)
         is_vast = os.path.isdir(real) and real.count("/") <= 1 + real.startswith(("/usr/", "/var/"))
         if ((os.path.isfile(real) or os.path.isdir(real)) and os.access(real, os.R_OK)
@@ -101,4 +110,5 @@ def advice(machine: Machine, result: Result, command: Sequence[str], setup: Setu
         if options := _options(missed, result.root):
             text += ("tidemark: the program looked in vain for files that this host has. "
                      f"To bring them, add:\n  {' '.join(options)}\n")
-    return text
+    is_mid_line = result.status is not None and result.data[-1:] not in b"\n"
+    return "\n" + text if text and is_mid_line else text

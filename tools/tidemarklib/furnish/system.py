@@ -1,5 +1,6 @@
 """The installed part of a root disk: programs with their packages, /bin/sh and /etc."""
 
+import functools
 import os
 import re
 from dataclasses import dataclass
@@ -46,9 +47,12 @@ def basics() -> Selection:
 class _Gatherer:
     def __init__(self) -> None:
         self.selection = basics()
-        self.selection.watch(str(dpkg.STATUS))
-        self._packages = dpkg.Packages()
         self._wanted: set[str] = set()
+
+    @functools.cached_property
+    def _packages(self) -> dpkg.Packages:
+        self.selection.watch(str(dpkg.STATUS))
+        return dpkg.Packages()
 
     def add_bare(self, program: Path) -> None:
         for path in (program, *programs.libraries_if_any(program)):
@@ -92,6 +96,7 @@ class _Gatherer:
         if python.environment:
             self._add_tree(python.environment)
         for site in python.sites():
+            self.selection.add(str(site))
             self.selection.watch(str(site))
         while modules:
             imports: set[str] = set()
@@ -127,7 +132,8 @@ def select(wants: Wants) -> Selection:
         if python := runtimes.Python.of(program):
             gatherer.add_python(python, [module for module in map(Path, wants.modules)
                                          if module.parent in python.sites()])
-    gatherer.add_packages()
+    if wants != Wants():
+        gatherer.add_packages()
     return gatherer.selection
 
 
