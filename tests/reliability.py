@@ -13,6 +13,13 @@ PAGE = 4096
 SECTOR = 512
 
 
+def failing(direction, pages=None):
+    """Rules that fail every read or write that touches one of these pages of a disk, or any."""
+    places = [""] if pages is None else [f'sector = "{page * PAGE // SECTOR}"\n' for page in pages]
+    return "".join(f'[inject-error]\nevent = "{direction}_aio"\niotype = "{direction}"\n'
+                   f'errno = "5"\n{place}\n' for place in places)
+
+
 def assert_clean(root):
     status, report = images.fsck(root)
     assert status == 0, report

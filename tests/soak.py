@@ -9,7 +9,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from reliability import POLICIES, TORTURE
+from reliability import POLICIES, TORTURE, failing
 from tidemarklib import images, launch
 from tidemarklib.host import DEBUG_KERNEL, KERNEL, MIB
 from tidemarklib.machine import Throttle
@@ -31,11 +31,14 @@ def setup_for(seed):
                "update_seconds": draw.choice([1, 30]), "idle_swap_seconds": draw.choice([1, 10])}
     if draw.random() < 0.25:
         options[draw.choice(SWITCHES)] = 0
-    return launch.Setup(
+    setup = launch.Setup(
         memory=draw.choice([8, 8, 10, 12, 16]) * MIB, swap=[96 * MIB] * draw.randint(1, 3),
         options=options, block_size=draw.choice([1024, 2048, 4096]), root_size=96 * MIB,
         throttle=Throttle(requests_per_second=2000) if draw.random() < 0.25 else None,
         kernel=DEBUG_KERNEL if debug else KERNEL)
+    if draw.random() < 0.2:  # bad slots, among those that are used first
+        setup.blkdebug = {"swap0": failing("write", draw.sample(range(1, 3000), 30))}
+    return setup
 
 
 def run_seed(seed, steps=STEPS, **changes):

@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from reliability import HOSTILE, PAGE, SECTOR, assert_clean
+from reliability import HOSTILE, PAGE, SECTOR, assert_clean, failing
 from tidemarklib import images, launch
 from tidemarklib.host import MIB
 from tidemarklib.machine import Disk
@@ -16,13 +16,6 @@ from tidemarklib.result import Outcome
 BAD_DISK = HOSTILE / "bad_disk"
 FILE_PAGES, BAD_PAGE = 64, 20  # as in bad_disk.c
 DATA = b"".join(bytes([page + 1]) * PAGE for page in range(FILE_PAGES))
-
-
-def failing(direction, pages=None):
-    """Rules that fail every read or write that touches one of these pages of a disk, or any."""
-    places = [""] if pages is None else [f'sector = "{page * PAGE // SECTOR}"\n' for page in pages]
-    return "".join(f'[inject-error]\nevent = "{direction}_aio"\niotype = "{direction}"\n'
-                   f'errno = "5"\n{place}\n' for place in places)
 
 
 def run(prepared):

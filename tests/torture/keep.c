@@ -45,6 +45,7 @@ void keep_a_little(void)
 
 	note("keep", first, MAX_KEPT);
 	memcpy(kept, &self.slots[first], sizeof(kept));
+	forget_siblings();
 	give_up(ARENA, address_of(first));
 	give_up(address_of(first + MAX_KEPT), address_of(options.pages));
 	for (unsigned i = 0; i < MAX_KEPT; i++) {

@@ -18,15 +18,17 @@ enum {
 	MAX_STEPS = 16000000
 }; /* a stamp has 24 bits for the step */
 
-struct options options = {.seed = 1, .workers = 4, .steps = 300, .pages = 768};
+struct options options = {.seed = 1, .workers = 4, .siblings = 2, .steps = 300, .pages = 768};
 struct board *board;
 
 static _Noreturn void usage(int status)
 {
 	printf("usage: torture [--seed N] [--workers 1..%d] [--steps N] [--pages %d..%d]\n"
+	       "               [--siblings 0..%d]\n"
 	       "Each worker takes --steps random steps in an arena of --pages pages, and checks\n"
-	       "every byte that it reads. Files go in $TMPDIR or /tmp.\n",
-	       MAX_WORKERS, MAX_RUN, MAX_PAGES);
+	       "every byte that it reads, while --siblings more threads get in its way.\n"
+	       "Files go in $TMPDIR or /tmp.\n",
+	       MAX_WORKERS, MAX_RUN, MAX_PAGES, MAX_SIBLINGS);
 	exit(status);
 }
 
@@ -44,16 +46,21 @@ static unsigned parse_number(const char *text, unsigned lowest, unsigned highest
 
 static void parse_options(int argc, char **argv)
 {
-	static const struct option names[] = {
-		{"seed", required_argument, NULL, 's'},  {"workers", required_argument, NULL, 'w'},
-		{"steps", required_argument, NULL, 'n'}, {"pages", required_argument, NULL, 'p'},
-		{"help", no_argument, NULL, 'h'},        {0}};
+	static const struct option names[] = {{"seed", required_argument, NULL, 's'},
+					      {"workers", required_argument, NULL, 'w'},
+					      {"steps", required_argument, NULL, 'n'},
+					      {"pages", required_argument, NULL, 'p'},
+					      {"siblings", required_argument, NULL, 't'},
+					      {"help", no_argument, NULL, 'h'},
+					      {0}};
 
 	for (int option; (option = getopt_long(argc, argv, "", names, NULL)) != -1;) {
 		if (option == 's')
 			options.seed = parse_number(optarg, 0, UINT32_MAX);
 		else if (option == 'w')
 			options.workers = parse_number(optarg, 1, MAX_WORKERS);
+		else if (option == 't')
+			options.siblings = parse_number(optarg, 0, MAX_SIBLINGS);
 		else if (option == 'n')
 			options.steps = parse_number(optarg, 1, MAX_STEPS);
 		else if (option == 'p')
@@ -103,7 +110,9 @@ static _Noreturn void run_worker(unsigned worker)
 	for (unsigned page = 0; page < options.pages; page++)
 		self.slots[page] = (struct slot){.kind = ANONYMOUS, .protection = PROT_RW};
 
+	start_siblings();
 	run_steps(options.steps);
+	join_siblings();
 	note("last check", 0, 0);
 	for (unsigned page = 0; page < options.pages; page++)
 		check_page(page);
@@ -172,8 +181,8 @@ int main(int argc, char **argv)
 	MUST(chdir(".."));
 	MUST(nftw(directory, remove_entry, 2, FTW_DEPTH | FTW_PHYS));
 
-	printf("%s: torture --seed %u --workers %u --steps %u --pages %u\n",
-	       board->failed ? "FAILED" : "passed", options.seed, options.workers, options.steps,
-	       options.pages);
+	printf("%s: torture --seed %u --workers %u --siblings %u --steps %u --pages %u\n",
+	       board->failed ? "FAILED" : "passed", options.seed, options.workers, options.siblings,
+	       options.steps, options.pages);
 	return board->failed;
 }

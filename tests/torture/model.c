@@ -32,19 +32,24 @@ static struct event {
 	unsigned step, first, count;
 } history[HISTORY];
 static unsigned events;
-static const char *suspect; /* the address that went wrong */
+static _Thread_local const char *suspect; /* the address that went wrong */
 static stamp_t next_stamp;
-static sigjmp_buf escape;
-static volatile sig_atomic_t probing;
+static _Thread_local sigjmp_buf escape;
+static _Thread_local volatile sig_atomic_t probing;
 
 /* A number below `limit`, from SplitMix64 (Steele, Lea and Flood). */
-unsigned pick(unsigned limit)
+unsigned pick_from(uint64_t *random, unsigned limit)
 {
-	uint64_t bits = self.random += 0x9e3779b97f4a7c15;
+	uint64_t bits = *random += 0x9e3779b97f4a7c15;
 
 	bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
 	bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
 	return (unsigned)((bits ^ bits >> 31) % limit);
+}
+
+unsigned pick(unsigned limit)
+{
+	return pick_from(&self.random, limit);
 }
 
 /* Record what this step does to which pages of the arena. */
@@ -54,6 +59,7 @@ void note(const char *action, unsigned first, unsigned count)
 
 	history[events++ % HISTORY] = (struct event){action, self.step, first, count};
 	next_stamp = process << PROCESS_SHIFT | (stamp_t)self.step << STEP_SHIFT;
+	rouse_sibling(first, count);
 }
 
 static void show_history(unsigned page)
@@ -132,6 +138,29 @@ int touch(char *address, bool write)
 	probing = false;
 	suspect = address;
 	return signal;
+}
+
+/* Read a word, or get 0 if that raises a signal. */
+stamp_t peek(const stamp_t *word)
+{
+	volatile stamp_t found = 0;
+
+	if (sigsetjmp(escape, 0) == 0) {
+		probing = true;
+		found = *(const volatile stamp_t *)word;
+	}
+	probing = false;
+	return found;
+}
+
+/* Could write_cell() or touch() have put that in this word of a page? While a kernel copies over a
+ * word, each of its bytes may still be zero. */
+bool is_stamp_of_word(stamp_t found, unsigned word)
+{
+	unsigned lowest = found & 0xff, highest = found >> 56;
+
+	return (lowest == 0 || lowest == word % WORDS || (word == 0 && lowest == 1)) &&
+	       (highest == 0 || highest == 0x80);
 }
 
 char *address_of(unsigned page)

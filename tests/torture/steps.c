@@ -134,9 +134,13 @@ static void step_remap(void)
 	if (!from.count || (to.first < from.first + from.count && from.first < to.first + to.count))
 		return;
 
+	bool stays = first.kind == ANONYMOUS && to.count >= from.count && pick(3) == 0;
+
+	to.count = stays ? from.count : to.count;
 	note("mremap from", from.first, from.count);
 	note("mremap to", to.first, to.count);
-	MUST(mremap(BYTES(from), to.count * PAGE, MREMAP_MAYMOVE | MREMAP_FIXED,
+	MUST(mremap(BYTES(from), to.count * PAGE,
+		    MREMAP_MAYMOVE | MREMAP_FIXED | (stays ? MREMAP_DONTUNMAP : 0),
 		    address_of(to.first)));
 	place(to, (struct slot){.kind = first.kind,
 				.protection = first.protection,
@@ -145,7 +149,9 @@ static void step_remap(void)
 	memcpy(&self.slots[to.first], &self.slots[from.first],
 	       smaller(from.count, to.count) * sizeof(struct slot));
 	split_off(to);
-	place(from, (struct slot){.kind = HOLE});
+	place(from, (struct slot){.kind = stays ? ANONYMOUS : HOLE,
+				  .protection = first.protection,
+				  .range = ++ranges});
 }
 
 static void step_discard(void)
@@ -163,6 +169,16 @@ static void step_discard(void)
 		if (!lazily)
 			memset(slot->cells, 0, sizeof(slot->cells));
 	}
+}
+
+static void step_punch(void)
+{
+	struct store *store = &self.stores[SHARED_MEMORY];
+	unsigned count = 1 + pick(8), first = pick(STORE_PAGES - count);
+
+	note("MADV_REMOVE", 0, 0);
+	MUST(madvise(store->base + first * PAGE, count * PAGE, MADV_REMOVE));
+	memset(&store->cells[(size_t)first * CELLS], 0, (size_t)count * CELLS * sizeof(stamp_t));
 }
 
 static void step_hint(void)
@@ -386,6 +402,7 @@ static _Noreturn void run_child(void)
 	for (unsigned file = 0; file < FILES; file++)
 		close(self.stores[file].fd);
 	open_stores();
+	start_siblings();
 	run_steps(self.step + 1 + pick(MAX_CHILD_STEPS));
 	_exit(0);
 }
@@ -396,9 +413,20 @@ static void step_fork(void)
 		return;
 	step_reap();
 	note("fork", 0, options.pages);
+
+	struct run wiped = pick_range();
+
+	if (self.slots[wiped.first].kind != ANONYMOUS || pick(2))
+		wiped.count = 0;
+	MUST(madvise(BYTES(wiped), MADV_WIPEONFORK));
 	self.child = (pid_t)MUST(fork());
-	if (self.child == 0)
-		run_child();
+	MUST(madvise(BYTES(wiped), MADV_KEEPONFORK));
+	split_off(wiped);
+	if (self.child)
+		return;
+	for_each_page(page, wiped)
+		memset(self.slots[page].cells, 0, sizeof(self.slots[page].cells));
+	run_child();
 }
 
 /* The parent exits and the child carries on in its place. */
@@ -410,6 +438,7 @@ static void step_hand_over(void)
 	note("fork, and the parent exits", 0, options.pages);
 	if (MUST(fork()) != 0)
 		_exit(0);
+	start_siblings();
 }
 
 static void step_fork_keeper(void)
@@ -471,7 +500,7 @@ static const struct {
 	{step_protect, 8},   {step_remap, 6},       {step_discard, 6},  {step_hint, 14},
 	{step_transfer, 20}, {step_dribble, 4},     {step_truncate, 4}, {step_sync, 5},
 	{step_commons, 8},   {step_fork, 3},        {step_reap, 2},     {step_hand_over, 1},
-	{step_lock, 3},      {step_fork_keeper, 3},
+	{step_lock, 3},      {step_fork_keeper, 3}, {step_punch, 2},
 };
 
 /* Take steps until the one numbered `last`. */

@@ -8,6 +8,10 @@
  * that it inherited. Its parent's stores keep changing, so it touches those only to race with the
  * parent, who checks them.
  *
+ * Each process has further threads, its siblings. At every step one of them is roused to read the
+ * very pages that the step is changing, to page them out or in, to change memory of its own, or to
+ * fork. None of that changes what the model expects.
+ *
  * The model also bounds the memory in use. Some children are keepers: they give up all but a few
  * pages at once, and stay. In the end the workers do the same, and no more may then be in use
  * than those few pages and what any process needs. */
@@ -33,6 +37,7 @@ enum {
 	SHARED_MEMORY = FILES, /* the store after the files */
 	STORES,
 	COMMON_PAGES = 64,
+	MAX_SIBLINGS = 8,
 	MAX_KEEPERS = 3, /* for each worker */
 	MAX_KEPT = 4,    /* pages of each */
 };
@@ -78,7 +83,7 @@ struct board {
 };
 
 struct options {
-	unsigned seed, workers, steps, pages;
+	unsigned seed, workers, siblings, steps, pages;
 };
 
 /* This process. */
@@ -96,6 +101,7 @@ extern struct board *board;
 extern struct self self;
 
 /* model.c */
+unsigned pick_from(uint64_t *random, unsigned limit);
 unsigned pick(unsigned limit);
 void note(const char *action, unsigned first, unsigned count);
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
@@ -103,6 +109,8 @@ long must(long result, const char *call);
 #define MUST(call) must((long)(call), #call)
 void catch_faults(void);
 int touch(char *address, bool write);
+stamp_t peek(const stamp_t *word);
+bool is_stamp_of_word(stamp_t found, unsigned word);
 char *address_of(unsigned page);
 stamp_t *cells_of(unsigned page);
 int signal_for(unsigned page, bool write);
@@ -115,6 +123,12 @@ void check_page(unsigned page);
 long memory_in_use(void);
 _Noreturn void keep_a_little(void);
 void check_memory_in_use(long before);
+
+/* siblings.c. A child of fork has none, and starts its own. */
+void start_siblings(void);
+void rouse_sibling(unsigned first, unsigned count);
+void join_siblings(void);
+void forget_siblings(void); /* unmaps their memory */
 
 /* steps.c */
 void open_stores(void);
