@@ -6,7 +6,6 @@
 #include "mm/page/pte.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
-#include "mm/pager/file_cache.h"
 #include "mm/pager/shadow.h"
 #include "mm/probe.h"
 #include "mm/space/range.h"
@@ -17,7 +16,7 @@
 struct census {
 	size_t in_state[VM_QUEUE_COUNT];
 	size_t zeroed, reclaiming, owned, dirty_file_pages, reverse_mappings;
-	size_t resident, objects, mappings, tables;
+	size_t mappings, tables;
 };
 
 static char message[320];
@@ -294,30 +293,26 @@ static const char *check_reach(void)
 	return NULL;
 }
 
-/* Flip the bit of every slot that has an owner, and return how many do. A bit that is
- * clear already belongs to a slot that is free, or has two owners: *bad gets its number. */
+/* Flip a slot's bit, and count its owner. A bit that is clear already belongs to a slot that is
+ * free, or has two owners: *bad gets its number. */
+static size_t toggle(swap_slot_t slot, swap_slot_t *bad)
+{
+	if (slot && !vm_swap_toggle(slot))
+		*bad = slot;
+	return slot != 0;
+}
+
 static size_t toggle_owned_slots(swap_slot_t *bad)
 {
 	size_t owners = 0;
 	vm_entry_t entry;
 
-	for (const struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++) {
-		if ((page->object || page->queue == VM_QUEUE_TRANSIT) && !vm_page_is_file(page) &&
-		    page->slot) {
-			*bad = vm_swap_toggle(page->slot) ? *bad : page->slot;
-			owners++;
-		}
-	}
-	vm_object_for_each(object) {
-		for (pgoff_t offset = 0; (entry = radix_next(&object->entries, &offset, RADIX_END));
-		     offset++) {
-			if (vm_entry_slot(entry)) {
-				*bad = vm_swap_toggle(vm_entry_slot(entry)) ? *bad
-									    : vm_entry_slot(entry);
-				owners++;
-			}
-		}
-	}
+	for (const struct vm_page *page = vm_pages; page < vm_pages + vm_frame_count; page++)
+		if ((page->object || page->queue == VM_QUEUE_TRANSIT) && !vm_page_is_file(page))
+			owners += toggle(page->slot, bad);
+	vm_object_for_each(object)
+		for (pgoff_t at = 0; (entry = radix_next(&object->entries, &at, RADIX_END)); at++)
+			owners += toggle(vm_entry_slot(entry), bad);
 	return owners;
 }
 

@@ -11,20 +11,18 @@
 paddr_t kernel_root;
 static vaddr_t lowest_free_stack = KSTACK_BASE + KSTACK_SIZE;
 
-static void *boot_table(void)
+static void *new_table(void)
 {
-	return vm_boot_alloc(PAGE_SIZE);
-}
+	if (!vm_pages) /* too early for the frame allocator */
+		return vm_boot_alloc(PAGE_SIZE);
 
-static void *runtime_table(void)
-{
 	struct vm_page *page = vm_frame_alloc_kernel(VM_ALLOC_ZERO);
 
 	return page ? vm_page_data(page) : NULL;
 }
 
 /* The kernel's entry for `address` at `level`, or NULL if a table could not be made. */
-static pte_t *kernel_entry(vaddr_t address, int level, void *(*new_table)(void))
+static pte_t *kernel_entry(vaddr_t address, int level)
 {
 	pte_t *table = phys_to_virt(kernel_root);
 
@@ -47,27 +45,22 @@ void kernel_map_init(paddr_t ram_end)
 {
 	const pte_t data = PTE_P | PTE_A | PTE_D | PTE_RW | PTE_XD;
 
-	kernel_root = virt_to_phys(boot_table());
+	kernel_root = virt_to_phys(new_table());
 	for (paddr_t at = 0; at < ram_end; at += pte_span(1))
-		*kernel_entry(DIRECT_MAP_BASE + at, 1, boot_table) = at | data | PTE_PS;
+		*kernel_entry(DIRECT_MAP_BASE + at, 1) = at | data | PTE_PS;
 	for (char *at = kernel_start; at < kernel_end; at += PAGE_SIZE) {
 		pte_t bits = at < kernel_rodata_end ? data & ~PTE_RW : data;
 
 		if (at < kernel_text_end)
 			bits &= ~PTE_XD;
-		*kernel_entry((vaddr_t)at, 0, boot_table) = virt_to_phys(at) | bits;
+		*kernel_entry((vaddr_t)at, 0) = virt_to_phys(at) | bits;
 	}
 	/* Processes copy the root, so the stacks' branch must be there before the first. */
-	kernel_entry(KSTACK_BASE, 0, boot_table);
+	kernel_entry(KSTACK_BASE, 0);
 	cpu_write_cr3(kernel_root);
 }
 
 /* A stack lies within one page table, so its entries are adjacent. */
-static pte_t *stack_entries(vaddr_t stack)
-{
-	return kernel_entry(stack, 0, runtime_table);
-}
-
 void *vm_kstack_alloc(void)
 {
 	if (vm_allocation_sabotaged() || !vm_frame_wait_kernel())
@@ -76,7 +69,7 @@ void *vm_kstack_alloc(void)
 	vaddr_t stack = lowest_free_stack;
 	pte_t *entries;
 
-	while ((entries = stack_entries(stack)) && entries[0])
+	while ((entries = kernel_entry(stack, 0)) && entries[0])
 		stack += KSTACK_STRIDE;
 	if (!entries)
 		return NULL;
@@ -95,7 +88,7 @@ void *vm_kstack_alloc(void)
 
 void vm_kstack_free(void *stack)
 {
-	pte_t *entries = stack_entries((vaddr_t)stack);
+	pte_t *entries = kernel_entry((vaddr_t)stack, 0);
 
 	for (size_t i = 0; i < KSTACK_SIZE / PAGE_SIZE && entries[i]; i++) {
 		vm_frame_free(pte_page(entries[i]));

@@ -14,8 +14,7 @@ void *kmalloc_nowait(size_t size);
 /* Never sleeps. NULL is harmless. */
 void kfree(void *memory);
 
-/* In kernel_map.c: a kernel stack of KSTACK_SIZE bytes above an unmapped guard, or NULL. May sleep.
- */
+/* In kernel_map.c: a stack of KSTACK_SIZE bytes above an unmapped guard, or NULL. May sleep. */
 void *vm_kstack_alloc(void);
 void vm_kstack_free(void *stack);
 

@@ -1,19 +1,12 @@
 /* Changing the mappings of a range of addresses, for munmap, mprotect, munlock and fork. */
 #include "mm/page/pte.h"
 
-/* Apply `change` to each mapping in [start, end). */
-static void change_range(struct pmap *pmap, vaddr_t start, vaddr_t end,
-			 void (*change)(pte_t *pte, pte_t allowed), pte_t allowed)
+/* Remove the mappings in [start, end), except those that have one of the bits `keep`. */
+static void remove_range(struct pmap *pmap, vaddr_t start, vaddr_t end, pte_t keep)
 {
 	for (pte_t *pte; (pte = pmap_next_pte(pmap, &start, end)); start += PAGE_SIZE)
-		change(pte, allowed);
-}
-
-/* Remove a mapping, unless it has one of the bits `keep`. */
-static void remove_one(pte_t *pte, pte_t keep)
-{
-	if (!(*pte & keep))
-		pmap_clear(pte);
+		if (!(*pte & keep))
+			pmap_clear(pte);
 }
 
 /* The dirty bit may stay: whoever next wants to know will find it. */
@@ -27,23 +20,17 @@ static void restrict_one(pte_t *pte, pte_t allowed)
 	}
 }
 
-static void unlock_one(pte_t *pte, pte_t unused)
-{
-	(void)unused;
-	pte_set_locked(pte, false);
-	remove_one(pte, PTE_P);
-}
-
 void pmap_remove(struct pmap *pmap, vaddr_t start, vaddr_t end)
 {
-	change_range(pmap, start, end, remove_one, 0);
+	remove_range(pmap, start, end, 0);
 }
 
 void pmap_restrict(struct pmap *pmap, vaddr_t start, vaddr_t end, unsigned protection)
 {
 	if (!protection)
-		change_range(pmap, start, end, remove_one, PTE_LOCKED);
-	change_range(pmap, start, end, restrict_one, protection ? protection_bits(protection) : 0);
+		remove_range(pmap, start, end, PTE_LOCKED);
+	for (pte_t *pte; (pte = pmap_next_pte(pmap, &start, end)); start += PAGE_SIZE)
+		restrict_one(pte, protection ? protection_bits(protection) : 0);
 }
 
 /* Tables that have not been written through since the last time are passed over whole. */
@@ -65,14 +52,18 @@ void pmap_write_protect(struct pmap *pmap, vaddr_t start, vaddr_t end)
 
 void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end)
 {
-	change_range(pmap, start, end, unlock_one, 0);
+	for (pte_t *pte; (pte = pmap_next_pte(pmap, &start, end)); start += PAGE_SIZE) {
+		pte_set_locked(pte, false);
+		if (!(*pte & PTE_P))
+			pmap_clear(pte);
+	}
 }
 
 void pmap_drop(struct pmap *pmap)
 {
 	size_t before = pmap->tables;
 
-	change_range(pmap, 0, USER_END, remove_one, PTE_LOCKED);
+	remove_range(pmap, 0, USER_END, PTE_LOCKED);
 	VM_COUNT_BY(page_tables_dropped, before - pmap->tables);
 }
 

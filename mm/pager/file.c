@@ -8,14 +8,13 @@
 #include "mm/page/kmalloc.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
-#include "mm/pager/pagein.h"
 #include "mm/pager/readahead.h"
 #include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
 #include "mm/pressure.h"
 #include "mm/probe.h"
 
-struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
+struct vm_object *vm_file_create(const struct vm_file_pager *pager, struct disk *disk,
 				 unsigned block_size, uint64_t size, bool metadata)
 {
 	struct vm_file *file = kmalloc(sizeof(*file));
@@ -34,7 +33,6 @@ struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner,
 				 .metadata = metadata,
 				 .use_began = UINT64_MAX};
 	object->file = file;
-	object->owner = owner;
 	object->size = size;
 	return object;
 }
@@ -61,10 +59,9 @@ void vm_file_release(struct vm_object *object)
 		file->pager->unreferenced(object);
 }
 
-/* Drop the pages from `first` on, each once its I/O is over. */
-static void discard_from(struct vm_object *object, pgoff_t first)
+void vm_file_forget(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
-	for (struct vm_page *page; (page = vm_object_next_page(object, &first, RADIX_END));) {
+	for (struct vm_page *page; (page = vm_object_next_page(object, &first, end));) {
 		if (page->busy)
 			vm_page_wait(page);
 		else
@@ -75,16 +72,11 @@ static void discard_from(struct vm_object *object, pgoff_t first)
 void vm_file_destroy(struct vm_object *object)
 {
 	do {
-		discard_from(object, 0);
+		vm_file_forget(object, 0, RADIX_END);
 		vm_writeback_wait_for_flushers(object);
 	} while (object->resident);
 	list_remove(&object->file->dirty_link);
 	vm_object_free(object);
-}
-
-static unsigned alloc_flags(const struct vm_object *object, const struct vm_demand *demand)
-{
-	return object->file->metadata || !demand ? VM_ALLOC_URGENT : 0;
 }
 
 int vm_file_locate(struct vm_page *page)
@@ -183,7 +175,7 @@ static int acquire(struct vm_object *object, pgoff_t offset, struct vm_demand *d
 		struct vm_page *page = vm_object_page(object, offset);
 
 		if (!page && (blank || offset >= vm_object_end(object))) {
-			error = add_blank_page(object, offset, alloc_flags(object, demand));
+			error = add_blank_page(object, offset, demand ? 0 : VM_ALLOC_URGENT);
 		} else if (!page && object->file->metadata) {
 			error = vm_read_metadata(object, offset);
 		} else if (!page) {
@@ -218,12 +210,6 @@ int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_
 	return error;
 }
 
-void vm_file_pin(struct vm_page *page)
-{
-	vm_page_pin(page);
-	vm_page_wait(page);
-}
-
 void *vm_file_data(struct vm_page *page)
 {
 	return vm_page_data(page);
@@ -233,21 +219,6 @@ void vm_file_dirty(struct vm_page *page)
 {
 	if (page->object)
 		vm_page_dirty(page);
-}
-
-void vm_file_put(struct vm_page *page)
-{
-	vm_page_unpin(page);
-}
-
-void vm_file_forget(struct vm_object *object, pgoff_t offset)
-{
-	struct vm_page *page;
-
-	while ((page = vm_object_page(object, offset)) && page->busy)
-		vm_page_wait(page);
-	if (page)
-		vm_page_discard(page, 0);
 }
 
 /* The page is pinned, not busy, during the copy: that may fault, even on this very page. */
@@ -327,7 +298,7 @@ int vm_file_resize(struct vm_object *object, uint64_t size)
 	/* As in Linux, private copies of the pages that are cut off go too. */
 	for (struct vm_object *shadow = object; (shadow = vm_shadow_walk(object, shadow, true));)
 		vm_object_discard(shadow, vm_object_end(object), RADIX_END);
-	discard_from(object, vm_object_end(object));
+	vm_file_forget(object, vm_object_end(object), RADIX_END);
 	if (last) {
 		cut_page(last);
 		vm_page_unpin(last);

@@ -3,14 +3,15 @@
  *
  * Blocks are allocated when a page is dirtied, and the page's record remembers them, so
  * writing a page out needs neither memory nor the file system. */
-#include "mm/pager/shadow.h"
 #ifndef MM_PAGER_FILE_H
 #define MM_PAGER_FILE_H
 
-/* An object with one reference for a file of `size` bytes, or NULL. A `metadata` object
- * may dip into the memory reserve, and its users cannot be killed
- * while they wait for it. */
-struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
+#include "mm/page/page.h"
+#include "mm/pager/shadow.h"
+
+/* An object with one reference for a file of `size` bytes, or NULL. A `metadata` object may dip
+ * into the memory reserve, and its users cannot be killed while they wait for it. */
+struct vm_object *vm_file_create(const struct vm_file_pager *pager, struct disk *disk,
 				 unsigned block_size, uint64_t size, bool metadata);
 /* Free an object that nobody references. Dirty pages are dropped: sync first to keep them. */
 void vm_file_destroy(struct vm_object *object);
@@ -44,16 +45,13 @@ int vm_file_advise(struct vm_object *object, pgoff_t first, pgoff_t end, int adv
 
 /* Pages in place, for metadata. */
 
-/* Pin the page at `offset` in memory, reading it if need be. With `fresh`, its old contents
- * do not matter: it is zeroed and not read. Only vm_file_sync() writes pinned metadata. */
+/* Pin the page at `offset` until vm_page_unpin(), reading it if need be. With `fresh`, its old
+ * contents do not matter: it is zeroed and not read. Only vm_file_sync() writes pinned metadata. */
 int vm_file_get(struct vm_object *object, pgoff_t offset, bool fresh, struct vm_page **page);
-/* Pin a pinned page once more, and wait out any write that began before it was pinned. */
-void vm_file_pin(struct vm_page *page);
-/* None of these three sleeps. Call vm_file_dirty() after a change, before the next sleep. */
+/* Neither sleeps. Call vm_file_dirty() after a change, before the next sleep. */
 void *vm_file_data(struct vm_page *page);
 void vm_file_dirty(struct vm_page *page);
-void vm_file_put(struct vm_page *page);
-/* Drop the page at `offset`, dirty or not, once its I/O is over: its block is being freed. */
-void vm_file_forget(struct vm_object *object, pgoff_t offset);
+/* Drop the pages in [first, end), dirty or not, each once its I/O is over. */
+void vm_file_forget(struct vm_object *object, pgoff_t first, pgoff_t end);
 
 #endif

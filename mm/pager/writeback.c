@@ -147,18 +147,13 @@ static size_t write_cluster(struct vm_object *object, pgoff_t *offset, pgoff_t e
 	return cluster.length;
 }
 
-static size_t write_range(struct vm_object *object, pgoff_t first, pgoff_t end, enum vm_why why)
+size_t vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end, enum vm_why why)
 {
 	size_t written = 0;
 
 	while (first < end && object->file->dirty)
 		written += write_cluster(object, &first, end, why);
 	return written;
-}
-
-void vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end)
-{
-	write_range(object, first, end, VM_WHY_ADVISED);
 }
 
 /* Everyone who waits for a write that fails is told. */
@@ -168,7 +163,7 @@ static int sync_range(struct vm_object *object, pgoff_t first, pgoff_t end)
 	unsigned reported = file->failures_reported;
 	int error = vm_file_finish_rewrite(object);
 
-	write_range(object, first, end, VM_WHY_SYNC);
+	vm_writeback_start(object, first, end, VM_WHY_SYNC);
 	for (struct vm_page *page; file->writing && (page = next_unsynced(object, &first, end));
 	     first++)
 		if (page->busy)
@@ -247,7 +242,7 @@ static int update_file(struct vm_object *object)
 		if (object->file->metadata)
 			return commit(object);
 
-		size_t written = write_range(object, 0, VM_FILE_END, VM_WHY_UPDATE);
+		size_t written = vm_writeback_start(object, 0, VM_FILE_END, VM_WHY_UPDATE);
 
 		VM_COUNT_BY(update_pages, written);
 	}
@@ -256,7 +251,6 @@ static int update_file(struct vm_object *object)
 
 void vm_update_thread(void *unused)
 {
-	(void)unused;
 	for (;;) {
 		thread_sleep(NULL, "the next second", SLEEP_UNINTERRUPTIBLE,
 			     clock_now() + NS_PER_SECOND);
@@ -326,7 +320,7 @@ void vm_write_behind(struct vm_object *object, uint64_t position, size_t length)
 		for (pgoff_t offset = first; (page = vm_object_next_page(object, &offset, end));
 		     offset++)
 			vm_aging_drop_behind(page);
-		if (tunables.write_behind && write_range(object, first, end, VM_WHY_BEHIND))
+		if (tunables.write_behind && vm_writeback_start(object, first, end, VM_WHY_BEHIND))
 			VM_COUNT(write_behinds);
 	}
 }

@@ -15,8 +15,8 @@ void vm_writeback_note_change(struct vm_object *object);
 
 /* These may sleep. */
 
-/* Start writing the dirty pages of [first, end). */
-void vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end);
+/* Start writing the dirty pages of [first, end), and return how many. */
+size_t vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end, enum vm_why why);
 /* write() has put `length` bytes at `position`: if that completes a cluster, start it. */
 void vm_write_behind(struct vm_object *object, uint64_t position, size_t length);
 /* Before dirtying a page: if too many are dirty, count that, and wait while some are written.

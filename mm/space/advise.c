@@ -280,7 +280,7 @@ int vm_map_advise(struct vm_map *map, vaddr_t start, vaddr_t end, int advice)
 /* Start writing the dirty pages, and drop those that are clean and not in use. */
 static void drop_cached(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
-	vm_writeback_start(object, first, end);
+	vm_writeback_start(object, first, end, VM_WHY_ADVISED);
 	for (struct vm_page *page; (page = vm_object_next_page(object, &first, end)); first++)
 		if (!page->dirty && !page->busy && !rmap_is_mapped(page))
 			push_out(page);

@@ -80,7 +80,8 @@ int disk_flush(struct disk *disk) { return 0; }
 bool vm_file_is_dirty(const struct vm_object *object) { return false; }
 int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end) { return 0; }
 int vm_file_sync_all(bool only_new) { return 0; }
-void vm_file_pin(struct vm_page *page) { page->pin_count++; }
+void vm_page_pin(struct vm_page *page) { page->pin_count++; }
+bool vm_page_wait(struct vm_page *page) { return true; }
 int vm_file_resize(struct vm_object *object, uint64_t size) { object->size = size; return 0; }
 /* clang-format on */
 
@@ -121,12 +122,12 @@ static uint8_t *contents[ARRAY_SIZE(pages)];
 static struct vm_page index_pages[3];
 static _Alignas(uint32_t) uint8_t index_contents[ARRAY_SIZE(index_pages)][PAGE_SIZE];
 
-struct vm_object *vm_file_create(const struct vm_file_pager *pager, void *owner, struct disk *disk,
+struct vm_object *vm_file_create(const struct vm_file_pager *pager, struct disk *disk,
 				 unsigned block_size, uint64_t size, bool metadata)
 {
 	struct vm_object *object = kmalloc(sizeof(*object));
 
-	*object = (struct vm_object){.references = 1, .size = size, .owner = owner};
+	*object = (struct vm_object){.references = 1, .size = size};
 	object->file = kmalloc(sizeof(*object->file));
 	object->file->pager = pager;
 	return object;
@@ -189,7 +190,7 @@ void vm_file_dirty(struct vm_page *page)
 	page->dirty = true;
 }
 
-void vm_file_put(struct vm_page *page)
+void vm_page_unpin(struct vm_page *page)
 {
 	if (page->object)
 		return;
@@ -203,9 +204,10 @@ void vm_file_put(struct vm_page *page)
 	kfree(contents[page->offset]);
 }
 
-void vm_file_forget(struct vm_object *object, pgoff_t offset)
+void vm_file_forget(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
-	pages[offset].dirty = false;
+	while (first < end)
+		pages[first++].dirty = false;
 }
 
 /* Move what lies in one page, or less at the end of the file. */

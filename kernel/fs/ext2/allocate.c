@@ -67,7 +67,7 @@ static int find_free_run(uint32_t goal, uint32_t length, uint32_t *found)
 		uint32_t bit =
 			find_clear_run(vm_file_data(page), step ? 0 : goal - start, end, length);
 
-		vm_file_put(page);
+		vm_page_unpin(page);
 		if (bit < end) {
 			*found = start + bit;
 			return 0;
@@ -94,7 +94,7 @@ static int mark_block(uint32_t block, bool used)
 		ext2.super.free_blocks += used ? -1 : 1;
 		ext2_group_dirty(number);
 	}
-	vm_file_put(page);
+	vm_page_unpin(page);
 	return error;
 }
 
@@ -233,7 +233,7 @@ int ext2_allocate_inode(uint32_t *number)
 			count_inode(group, 1);
 			*number = ext2.inodes_taken = first + bit;
 		}
-		vm_file_put(page);
+		vm_page_unpin(page);
 		if (bit < per_group)
 			return 0;
 	}
@@ -257,5 +257,5 @@ void ext2_free_inode(uint32_t number)
 	} else {
 		ext2_damage("an inode in use is marked free", number);
 	}
-	vm_file_put(page);
+	vm_page_unpin(page);
 }

@@ -28,7 +28,8 @@ void ext2_hold_back(struct vm_page *page)
 			return;
 	}
 	held[held_count++] = page;
-	vm_file_pin(page);
+	vm_page_pin(page);
+	vm_page_wait(page); /* for a write that began before it was pinned */
 }
 
 /* False without memory. Then the caller frees it at once, which is better than never. */
@@ -47,7 +48,7 @@ void ext2_free_block_later(uint32_t block, bool metadata)
 {
 	/* Or a late write of the page would land on the block's next owner. */
 	if (metadata)
-		vm_file_forget(ext2.metadata, block);
+		vm_file_forget(ext2.metadata, block, block + 1UL);
 	if (!enter_limbo(&ext2.freed_blocks, block))
 		ext2_free_block(block);
 }
@@ -81,7 +82,7 @@ static int commit(void)
 	if (disk_flush(ext2.disk))
 		error = -EIO;
 	while (held_count)
-		vm_file_put(held[--held_count]);
+		vm_page_unpin(held[--held_count]);
 	mutex_lock(&ext2.allocation_lock);
 	empty_limbo(&ext2.freed_blocks, ext2_free_block);
 	mutex_unlock(&ext2.allocation_lock);

@@ -89,7 +89,7 @@ static int allocate_in_page(struct vm_object *object, uint64_t start, uint64_t e
 	long done = vm_file_write(object, start, (vaddr_t)vm_file_data(page) + start % PAGE_SIZE,
 				  end - start, io_from_kernel);
 
-	vm_file_put(page);
+	vm_page_unpin(page);
 	return done < 0 ? (int)done : 0;
 }
 

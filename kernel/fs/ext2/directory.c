@@ -42,7 +42,7 @@ static struct scan scan_everything(struct ext2_inode *directory)
 static void scan_end(struct scan *scan)
 {
 	if (scan->page)
-		vm_file_put(scan->page);
+		vm_page_unpin(scan->page);
 	scan->page = NULL;
 }
 

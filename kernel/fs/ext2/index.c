@@ -49,7 +49,7 @@ void ext2_index_reset(struct ext2_inode *directory, bool valid)
 		struct table *table = memset(get_page(directory, i, &page), 0, PAGE_SIZE);
 
 		table->room = valid ? SLOTS_USABLE : 0;
-		vm_file_put(page);
+		vm_page_unpin(page);
 	}
 }
 
@@ -88,7 +88,7 @@ void ext2_index_add(struct ext2_inode *directory, const char *name, size_t lengt
 		*slot = value;
 		table->room--;
 	}
-	vm_file_put(page);
+	vm_page_unpin(page);
 }
 
 int ext2_index_next(struct ext2_inode *directory, const char *name, unsigned *probes)
@@ -102,7 +102,7 @@ int ext2_index_next(struct ext2_inode *directory, const char *name, unsigned *pr
 		if ((value & TAG_MASK) == (hash & TAG_MASK))
 			result = (int)(value >> TAG_BITS) - 1;
 	}
-	vm_file_put(page);
+	vm_page_unpin(page);
 	return result;
 }
 
@@ -112,7 +112,7 @@ void ext2_index_set_full(struct ext2_inode *directory, uint32_t block, bool full
 	bool *is_full = get_page(directory, FULLNESS_OFFSET + block / PAGE_SIZE, &page);
 
 	is_full[block % PAGE_SIZE] = full;
-	vm_file_put(page);
+	vm_page_unpin(page);
 }
 
 uint32_t ext2_index_skip_full(struct ext2_inode *directory, uint32_t block)
@@ -122,6 +122,6 @@ uint32_t ext2_index_skip_full(struct ext2_inode *directory, uint32_t block)
 
 	while (is_full[block % PAGE_SIZE] && ++block % PAGE_SIZE)
 		continue;
-	vm_file_put(page);
+	vm_page_unpin(page);
 	return block;
 }

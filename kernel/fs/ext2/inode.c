@@ -89,7 +89,7 @@ static void enter(struct ext2_inode *inode, uint32_t number, uint32_t mode)
 static void use(struct ext2_inode *inode, struct vm_page *page, struct ext2_disk_inode *disk)
 {
 	if (inode->page) {
-		vm_file_put(page);
+		vm_page_unpin(page);
 	} else {
 		inode->page = page;
 		inode->disk = disk;
@@ -116,7 +116,7 @@ static int take(uint32_t number, struct vm_page *page, struct ext2_disk_inode *d
 	else if (!(inode && inode->page) && used_count >= vm_total_pages / PAGES_PER_USED_INODE)
 		error = -ENFILE;
 	if (error) {
-		vm_file_put(page);
+		vm_page_unpin(page);
 		return error;
 	}
 	if (template)
@@ -160,7 +160,7 @@ struct vm_object *ext2_inode_object(uint32_t number)
 	if (spare && 2 * used_count < vm_total_pages / PAGES_PER_USED_INODE &&
 	    !ext2_get_disk_inode(number, &page, &disk)) {
 		if (!is_sound(disk)) {
-			vm_file_put(page);
+			vm_page_unpin(page);
 		} else if (!take(number, page, disk, NULL, &spare, &inode)) {
 			if (S_ISREG(inode->mode) && !ext2_inode_attach_object(ext2_inode_of(inode)))
 				object = vm_object_reference(inode->object);
@@ -201,7 +201,7 @@ static void release_attribute_block(uint32_t block)
 	} else {
 		ext2_damage("bad attribute block", block);
 	}
-	vm_file_put(page);
+	vm_page_unpin(page);
 	if (last) {
 		mutex_lock(&ext2.allocation_lock);
 		ext2_free_block_later(block, true);
@@ -234,7 +234,7 @@ static void retire(struct ext2_inode *inode)
 		erase(inode);
 	else if (!keep)
 		detach(inode);
-	vm_file_put(inode->page);
+	vm_page_unpin(inode->page);
 	inode->page = NULL;
 	inode->disk = NULL;
 	used_count--;
@@ -353,8 +353,8 @@ int ext2_inode_attach_object(struct ext2_inode *inode)
 	while (idle_count > vm_total_pages / PAGES_PER_IDLE_INODE)
 		evict_one();
 	/* The size cannot change before there is an object. */
-	struct vm_object *object = vm_file_create(&file_pager, NULL, ext2.disk, ext2.block_size,
-						  ext2_size(inode), false);
+	struct vm_object *object =
+		vm_file_create(&file_pager, ext2.disk, ext2.block_size, ext2_size(inode), false);
 
 	if (!object)
 		return -ENOMEM;

@@ -18,7 +18,7 @@ static uint32_t fanout(void)
 static void table_put(const struct ext2_inode *inode, struct table *table)
 {
 	if (table->page != inode->page)
-		vm_file_put(table->page);
+		vm_page_unpin(table->page);
 	table->page = inode->page;
 	table->slots = NULL;
 }
@@ -206,7 +206,7 @@ static int prune(struct ext2_inode *inode, struct vm_page *holder, uint32_t *slo
 		for (size_t i = keep / below; i < fanout(); i++)
 			if (prune(inode, page, &slots[i], below, keep - MIN(keep, i * below)))
 				error = -EIO;
-		vm_file_put(page);
+		vm_page_unpin(page);
 		thread_preempt_point();
 	}
 	if (keep == 0) {

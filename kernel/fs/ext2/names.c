@@ -87,7 +87,7 @@ static int write_link(struct ext2_inode *inode, const char *target)
 		return error;
 	memcpy(vm_file_data(page), target, length);
 	vm_file_dirty(page);
-	vm_file_put(page);
+	vm_page_unpin(page);
 	return 0;
 }
 
@@ -102,7 +102,7 @@ static int read_link(struct inode *link, char *target)
 	memcpy(target, page ? vm_file_data(page) : inode->disk->blocks, inode->disk->size);
 	target[inode->disk->size] = '\0';
 	if (page)
-		vm_file_put(page);
+		vm_page_unpin(page);
 	return 0;
 }
 

@@ -25,7 +25,7 @@ static struct run run_of(uint32_t number)
 		run.pages = run.is_directory || (S_ISREG(disk->mode) && disk->size)
 				    ? DIV_ROUND_UP((uint64_t)disk->size, PAGE_SIZE)
 				    : 0;
-	vm_file_put(page);
+	vm_page_unpin(page);
 	return run;
 }
 

@@ -236,7 +236,7 @@ static const struct vm_file_pager metadata_pager = {.map = map_metadata, .commit
 static void close_metadata(void)
 {
 	for (size_t i = 0; i < ext2.descriptor_blocks && ext2.descriptors[i]; i++)
-		vm_file_put(ext2.descriptors[i]);
+		vm_page_unpin(ext2.descriptors[i]);
 	vm_object_release(ext2.metadata);
 	vm_file_destroy(ext2.metadata);
 	vm_object_release(ext2.indexes);
@@ -291,9 +291,9 @@ int ext2_mount(struct disk *disk, struct inode **root)
 
 	if (error)
 		return error;
-	ext2.metadata = vm_file_create(&metadata_pager, NULL, disk, ext2.block_size,
+	ext2.metadata = vm_file_create(&metadata_pager, disk, ext2.block_size,
 				       ext2.super.blocks * PAGE_SIZE, true);
-	ext2.indexes = vm_file_create(&metadata_pager, NULL, disk, ext2.block_size, 0, true);
+	ext2.indexes = vm_file_create(&metadata_pager, disk, ext2.block_size, 0, true);
 	if (!ext2.metadata || !ext2.indexes)
 		return -ENOMEM;
 	error = read_groups();
