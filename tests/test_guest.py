@@ -42,10 +42,7 @@ def test_under_the_other_policies(policy, boot):
     assert_clean(result.root)
 
 
-@pytest.mark.parametrize("name", ["fs_events", "fs_sockets"])
-def test_waiting_calls_with_a_switch_at_every_chance(name, boot):
-    assert "ok " in boot(GUEST / name, options={"force_yield": 1}).output
-
-@pytest.mark.parametrize("name", [name for name in PROGRAMS if name.startswith("thread_")])
-def test_threads_where_every_possible_sleep_is_one(name, boot):
+@pytest.mark.parametrize("name", ["fs_events", "fs_sockets",
+                                  *(name for name in PROGRAMS if "thread" in name)])
+def test_where_every_possible_sleep_is_one(name, boot):
     assert "ok " in boot(GUEST / name, options={"force_yield": 1}).output

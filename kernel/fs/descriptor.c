@@ -247,6 +247,8 @@ long sys_close_range(unsigned first, unsigned last, unsigned flags)
 
 	if (first > last || (flags & ~(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC)))
 		return -EINVAL;
+	if ((flags & CLOSE_RANGE_UNSHARE) && process_current()->task_count > 1)
+		return -EINVAL; /* a thread cannot have a table of its own */
 	for (unsigned i = first; i <= last && i < DESCRIPTOR_MAX; i++) {
 		if (flags & CLOSE_RANGE_CLOEXEC)
 			set_bit(table->close_on_exec, (int)i, file_table_get(table, i));
