@@ -181,6 +181,7 @@ static void commit(struct exec *exec)
 					   exec->arguments.argument_size;
 	exec->program->heap_start = exec->map->heap_start = self->brk = exec->loaded.end;
 	self->has_execed = true;
+	posix_timers_delete(self);
 	futex_leave_map();
 	task_set_name(last_slash ? last_slash + 1 : exec->path);
 	signal_reset_handlers();

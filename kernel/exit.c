@@ -112,6 +112,7 @@ static void release_shared(struct process *self)
 	self->status_is_new = false;
 	process_refile(self);
 	timer_cancel(&self->timer);
+	posix_timers_delete(self);
 	signal_discard(self, UINT64_MAX);
 	process_replace_image(NULL, NULL); /* memory first: someone may be waiting for it */
 	self->files = NULL;

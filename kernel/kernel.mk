@@ -66,7 +66,7 @@ $(BUILD)/debug/obj/lib/string.o: KERNEL_DEBUG_FLAGS := -O2
 KERNEL_COLD := boot/% kernel/init kernel/group kernel/system kernel/resource kernel/itimer kernel/shm \
 	kernel/exception kernel/wait kernel/signal_calls kernel/base/cpu kernel/base/panic kernel/base/tunable \
 	kernel/fs/proc% kernel/fs/terminal% kernel/fs/lock kernel/fs/mount kernel/fs/poll \
-	kernel/fs/epoll kernel/fs/eventfd kernel/fs/socket \
+	kernel/fs/epoll kernel/fs/eventfd kernel/fs/socket kernel/posix_timer \
 	kernel/fs/name_calls kernel/fs/stat_calls kernel/fs/ext2/names drivers/ata_probe \
 	drivers/keyboard drivers/timer lib/printf mm/init mm/page/kernel_map
 $(patsubst %,$(BUILD)/obj/%.o,$(filter $(KERNEL_COLD),$(basename $(KERNEL_SOURCES)))): \

@@ -242,6 +242,8 @@ void limits_set_defaults(struct process *process);
 void limits_apply_to_map(const struct process *process, struct vm_map *map);
 /* Start the process's timer for whichever itimer or CPU limit can run out first. */
 void itimer_schedule(struct process *process);
+/* In posix_timer.c, for exec and exit. */
+void posix_timers_delete(const struct process *process);
 
 /* As a struct rusage. 0 or -EFAULT. May sleep. */
 int usage_write(vaddr_t to, const struct usage *usage);

@@ -18,6 +18,7 @@ struct queued_signal {
 };
 
 static size_t queued_count;
+uint64_t signal_next_serial = 1;
 
 const struct sigaction *signal_action(const struct process *process, int signal)
 {
@@ -98,7 +99,7 @@ static bool enqueue(struct pending_signals *signals, const struct siginfo *info)
 	if (!entry)
 		return false;
 	entry->info = *info;
-	tree_add(&signals->queue, &entry->item, info->signal, 0);
+	tree_add(&signals->queue, &entry->item, info->signal, signal_next_serial++);
 	queued_count++;
 	return true;
 }
@@ -106,6 +107,25 @@ static bool enqueue(struct pending_signals *signals, const struct siginfo *info)
 static struct queued_signal *oldest_queued(const struct pending_signals *signals, int signal)
 {
 	return TREE_OWNER(tree_seek(&signals->queue, signal, 0), struct queued_signal, item);
+}
+
+struct siginfo *signal_find_queued(const struct pending_signals *signals, int signal,
+				   uint64_t serial)
+{
+	struct tree_item *item = tree_find(&signals->queue, signal, serial);
+
+	return item ? &CONTAINER_OF(item, struct queued_signal, item)->info : NULL;
+}
+
+void signal_withdraw(struct pending_signals *signals, struct siginfo *info)
+{
+	struct queued_signal *entry = CONTAINER_OF(info, struct queued_signal, info);
+
+	tree_remove(&signals->queue, &entry->item.node);
+	if (!oldest_queued(signals, info->signal)) /* one that was queued again stays pending */
+		signals->set &= ~SIGNAL_BIT(info->signal);
+	kfree(entry);
+	queued_count--;
 }
 
 /* Take the lowest signal of `set`; false if there is none. */
@@ -118,13 +138,9 @@ static bool dequeue(struct pending_signals *signals, uint64_t set, struct siginf
 	struct queued_signal *entry = oldest_queued(signals, signal);
 
 	*info = entry ? entry->info : (struct siginfo){.signal = signal, .code = SI_KERNEL};
-	if (entry) {
-		tree_remove(&signals->queue, &entry->item.node);
-		kfree(entry);
-		queued_count--;
-	}
-	/* A real-time signal that was sent again stays pending. */
-	if (!oldest_queued(signals, signal))
+	if (entry)
+		signal_withdraw(signals, &entry->info);
+	else
 		signals->set &= ~SIGNAL_BIT(signal);
 	return true;
 }
@@ -203,7 +219,7 @@ int signal_send_info(struct process *process, struct task *task, const struct si
 		process_doom(process, signal);
 		return 0;
 	}
-	if (signal < SIGRTMIN && (signals->set & SIGNAL_BIT(signal)))
+	if (signal < SIGRTMIN && (signals->set & SIGNAL_BIT(signal)) && info->code != SI_TIMER)
 		return 0;
 	/* Without its record a signal still arrives; only its origin is lost. */
 	if (info->code != SI_KERNEL && !enqueue(signals, info) && signal >= SIGRTMIN &&

@@ -40,6 +40,7 @@ enum {
 
 #define SI_USER 0
 #define SI_KERNEL 0x80
+#define SI_TIMER (-2)
 #define SI_TKILL (-6)
 
 /* Packed, so that a whole table fits in half a page. */
@@ -55,7 +56,8 @@ struct siginfo {
 	union {
 		vaddr_t address; /* of a fault */
 		struct {
-			int pid, uid;
+			int pid;        /* or a timer's id */
+			int overruns;   /* a timer's; otherwise the sender's uid, 0 */
 			uint64_t value; /* sigqueue()'s, or a child's status */
 			uint64_t user_ticks, kernel_ticks;
 		};
@@ -79,7 +81,7 @@ struct signal_actions {
 
 struct pending_signals {
 	uint64_t set;
-	struct tree queue; /* their siginfo, by number */
+	struct tree queue; /* their siginfo, by number and then by serial */
 };
 
 struct task_signals {
@@ -98,6 +100,12 @@ void signal_send_group(int id, int signal);
 /* To that thread of the process, or to any if `task` is NULL. 0, or -EAGAIN if a real-time signal
  * cannot be queued. */
 int signal_send_info(struct process *process, struct task *task, const struct siginfo *info);
+/* The serial that the next signal to be queued will get; and that signal, or NULL once taken. */
+extern uint64_t signal_next_serial;
+struct siginfo *signal_find_queued(const struct pending_signals *signals, int signal,
+				   uint64_t serial);
+/* Take such a signal out of its queue. */
+void signal_withdraw(struct pending_signals *signals, struct siginfo *info);
 /* To the current thread, as the result of its system call. */
 void signal_raise(int signal);
 

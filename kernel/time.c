@@ -6,7 +6,6 @@
 #include "kernel/user.h"
 
 #define SECONDS_MAX (1L << 33) /* 272 years: twice that still fits 64 bits of nanoseconds */
-#define TIMER_ABSTIME 1
 
 /* A negative clock id is the complement of a pid, then a bit for "thread", then what is counted. */
 #define CPU_CLOCK_PID_SHIFT 3

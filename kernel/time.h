@@ -15,6 +15,8 @@ enum clock_id {
 	CLOCK_TAI = 11
 };
 
+#define TIMER_ABSTIME 1
+
 struct timespec {
 	int64_t seconds, nanoseconds;
 };
