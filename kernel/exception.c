@@ -21,33 +21,23 @@ enum {
 	FPE_FLTINV
 };
 
-enum {
-	VECTOR_DE = 0,
-	VECTOR_DB = 1,
-	VECTOR_BP = 3,
-	VECTOR_UD = 6,
-	VECTOR_SS = 12,
-	VECTOR_MF = 16,
-	VECTOR_AC = 17,
-	VECTOR_XM = 19
-};
-
 struct cause {
 	int signal, code;
 	const char *words;
 };
 
 static const struct cause exceptions[] = {
-	[VECTOR_DE] = {SIGFPE, FPE_INTDIV, "integer division by zero, or its overflow"},
-	[VECTOR_DB] = {SIGTRAP, TRAP_TRACE, "single step"},
-	[VECTOR_BP] = {SIGTRAP, SI_KERNEL, "breakpoint"},
-	[VECTOR_UD] = {SIGILL, ILL_ILLOPN,
-		       "an instruction that this CPU does not have; unless it is a trap set on "
-		       "purpose, recompile with -march=x86-64 in place of -march=native"},
-	[VECTOR_SS] = {SIGBUS, SI_KERNEL, "the stack pointer is not a valid address"},
-	[VECTOR_MF] = {SIGFPE, 0, "x87 floating-point exception"},
-	[VECTOR_AC] = {SIGBUS, BUS_ADRALN, "misaligned access"},
-	[VECTOR_XM] = {SIGFPE, 0, "SSE floating-point exception"},
+	[TRAP_DIVIDE] = {SIGFPE, FPE_INTDIV, "integer division by zero, or its overflow"},
+	[TRAP_DEBUG] = {SIGTRAP, TRAP_TRACE, "single step"},
+	[TRAP_BREAKPOINT] = {SIGTRAP, SI_KERNEL, "breakpoint"},
+	[TRAP_INVALID_INSTRUCTION] =
+		{SIGILL, ILL_ILLOPN,
+		 "an instruction that this CPU does not have; unless it is a trap set on "
+		 "purpose, recompile with -march=x86-64 in place of -march=native"},
+	[TRAP_STACK] = {SIGBUS, SI_KERNEL, "the stack pointer is not a valid address"},
+	[TRAP_X87] = {SIGFPE, 0, "x87 floating-point exception"},
+	[TRAP_ALIGNMENT] = {SIGBUS, BUS_ADRALN, "misaligned access"},
+	[TRAP_SIMD] = {SIGFPE, 0, "SSE floating-point exception"},
 };
 
 static const struct cause general_protection = {
@@ -111,8 +101,8 @@ static int floating_point_code(uint64_t vector)
 				    FPE_FLTOVF, FPE_FLTUND, FPE_FLTRES};
 	const unsigned mxcsr_mask_shift = 7;
 	const struct fpu_image *fpu = fpu_saved();
-	unsigned raised = vector == VECTOR_MF ? fpu->fsw & ~(unsigned)fpu->fcw
-					      : fpu->mxcsr & ~(fpu->mxcsr >> mxcsr_mask_shift);
+	unsigned raised = vector == TRAP_X87 ? fpu->fsw & ~(unsigned)fpu->fcw
+					     : fpu->mxcsr & ~(fpu->mxcsr >> mxcsr_mask_shift);
 
 	for (size_t flag = 0; flag < ARRAY_SIZE(codes); flag++) {
 		if (raised & 1U << flag)

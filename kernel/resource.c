@@ -156,16 +156,6 @@ long sys_prlimit64(int pid, unsigned resource, vaddr_t limit_at, vaddr_t old_at)
 	return !error && old_at ? user_write(old_at, &old, sizeof(old)) : error;
 }
 
-long sys_getrlimit(unsigned resource, vaddr_t limit_at)
-{
-	return limit_at ? sys_prlimit64(0, resource, 0, limit_at) : -EFAULT;
-}
-
-long sys_setrlimit(unsigned resource, vaddr_t limit_at)
-{
-	return limit_at ? sys_prlimit64(0, resource, limit_at, 0) : -EFAULT;
-}
-
 /* Give the process `*nice`, if there is one. The better of its priority and `best`. */
 static long renice(struct process *process, const int *nice, long best)
 {

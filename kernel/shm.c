@@ -58,17 +58,11 @@ struct segment {
 
 static struct tree segments, keys;
 static size_t segment_count;
-static uint64_t
-	kept_bytes; /* in segments that have not been removed: the rest die with their users */
+static uint64_t kept_bytes; /* in segments not yet removed: the rest die with their users */
 
 static uint64_t seconds_now(void)
 {
 	return clock_wall() / NS_PER_SECOND;
-}
-
-static struct segment *segment_from(int index)
-{
-	return TREE_OWNER(tree_seek(&segments, 0, index), struct segment, by_index);
 }
 
 static struct segment *find_by_index(int index)
@@ -264,8 +258,9 @@ static long describe_all(int command, vaddr_t to)
 	struct segment_usage usage = {.segments = segment_count};
 	int highest = 0;
 
-	for (const struct segment *segment = segment_from(0); segment;
-	     segment = segment_from(highest + 1)) {
+	for (struct tree_item *item = tree_seek(&segments, 0, 0); item; item = tree_after(item)) {
+		const struct segment *segment = TREE_OWNER(item, struct segment, by_index);
+
 		highest = segment->id % SEGMENTS_MAX;
 		usage.pages += segment->object->size / PAGE_SIZE;
 		usage.resident += segment->object->resident;

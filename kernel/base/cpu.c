@@ -158,19 +158,19 @@ void cpu_init(const vaddr_t *trap_stubs, vaddr_t syscall_entry)
 const char *trap_name(uint64_t vector)
 {
 	static const char *const names[] = {
-		[0] = "divide error",
+		[TRAP_DIVIDE] = "divide error",
 		[TRAP_DEBUG] = "debug trap",
 		[TRAP_NMI] = "non-maskable interrupt",
 		[TRAP_BREAKPOINT] = "breakpoint",
-		[6] = "invalid instruction",
+		[TRAP_INVALID_INSTRUCTION] = "invalid instruction",
 		[TRAP_DOUBLE_FAULT] = "double fault",
-		[12] = "stack fault",
+		[TRAP_STACK] = "stack fault",
 		[TRAP_GENERAL_PROTECTION] = "general protection fault",
 		[TRAP_PAGE_FAULT] = "page fault",
-		[16] = "x87 error",
-		[17] = "alignment check",
+		[TRAP_X87] = "x87 error",
+		[TRAP_ALIGNMENT] = "alignment check",
 		[TRAP_MACHINE_CHECK] = "machine check",
-		[19] = "SIMD error",
+		[TRAP_SIMD] = "SIMD error",
 	};
 
 	if (vector >= TRAP_FIRST_IRQ)

@@ -5,13 +5,19 @@
 #define USER_CS 0x33 /* Linux's values, which programs can see */
 #define USER_SS 0x2b
 
+#define TRAP_DIVIDE 0
 #define TRAP_DEBUG 1
 #define TRAP_NMI 2
 #define TRAP_BREAKPOINT 3
+#define TRAP_INVALID_INSTRUCTION 6
 #define TRAP_DOUBLE_FAULT 8
+#define TRAP_STACK 12
 #define TRAP_GENERAL_PROTECTION 13
 #define TRAP_PAGE_FAULT 14
+#define TRAP_X87 16
+#define TRAP_ALIGNMENT 17
 #define TRAP_MACHINE_CHECK 18
+#define TRAP_SIMD 19
 #define TRAP_FIRST_IRQ 32
 #define TRAP_VECTORS 48
 #define TRAP_SYSCALL 256 /* no hardware vector: marks the frame of a system call */

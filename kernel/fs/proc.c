@@ -72,8 +72,7 @@ static int read_text(struct proc_text *text, struct io *io)
 		uint64_t skip = io->position - text->position;
 
 		if (skip < text->length)
-			error = io_put(io, text->bytes + skip,
-				       MIN(text->length - skip, io->remaining));
+			error = io_put(io, text->bytes + skip, text->length - skip);
 		else if (text->unfinished)
 			error = print_next_part(text);
 		else

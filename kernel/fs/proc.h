@@ -90,6 +90,7 @@ void proc_show_mounts(struct proc_text *text, struct process *unused);
 void proc_show_maps(struct proc_text *text, struct process *process);
 void proc_show_smaps(struct proc_text *text, struct process *process);
 void proc_show_smaps_rollup(struct proc_text *text, struct process *process);
-extern const struct inode_operations proc_pagemap_operations, proc_environ_operations;
+extern const struct inode_operations proc_pagemap_operations, proc_environ_operations,
+	proc_frames_operations;
 
 #endif

@@ -17,6 +17,4 @@ struct proc_frame {
 	int32_t pid; /* of a process that maps it, or 0 */
 };
 
-extern const struct inode_operations proc_frames_operations;
-
 #endif

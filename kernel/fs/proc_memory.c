@@ -1,7 +1,9 @@
-/* The files of /proc/PID that show an address space, in Linux's formats. */
+/* The files of /proc that show memory: a process's, in Linux's formats, and the machine's frames.
+ */
 #include "kernel/base/layout.h"
 #include "kernel/exec.h"
 #include "kernel/fs/proc.h"
+#include "kernel/fs/proc_frames.h"
 #include "kernel/process.h"
 #include "kernel/user.h"
 #include "lib/errno.h"
@@ -19,19 +21,9 @@
 #define PAGEMAP_SHARED (1UL << 61)
 #define PAGEMAP_EXCLUSIVE (1UL << 56)
 #define PAGEMAP_SLOT_SHIFT 5
-#define PAGEMAP_BATCH 64
+#define BATCH 128 /* records on the stack at once */
 
 /* maps and smaps. */
-
-/* Neighbours that differ only in their private objects look like one range to a program. */
-static bool continues(const struct vm_range *range, const struct vm_range *next)
-{
-	const struct vm_object *source = vm_range_source(range);
-
-	return next && next->start == range->end && next->protection == range->protection &&
-	       next->flags == range->flags && vm_range_source(next) == source &&
-	       (!source || next->offset == range->offset + (range->end - range->start) / PAGE_SIZE);
-}
 
 static const char *anonymous_name(const struct process *process, const struct vm_object *source,
 				  vaddr_t start, vaddr_t end)
@@ -140,20 +132,18 @@ static void print_ranges(struct proc_text *text, const struct process *process, 
 
 	while (process->map && (first = vm_map_find(process->map, text->cursor)) &&
 	       proc_has_room(text)) {
-		const struct vm_range *last = first;
-		vaddr_t start = MAX(first->start, text->cursor);
+		vaddr_t start = MAX(first->start, text->cursor),
+			end = vm_range_run_end(first, USER_END);
 
-		while (continues(last, vm_range_next(last)))
-			last = vm_range_next(last);
-		print_range(text, process, first, start, last->end);
+		print_range(text, process, first, start, end);
 		if (in_detail) {
-			proc_print_size(text, "Size:", last->end - start);
+			proc_print_size(text, "Size:", end - start);
 			proc_print_size(text, "KernelPageSize:", PAGE_SIZE);
 			proc_print_size(text, "MMUPageSize:", PAGE_SIZE);
-			print_details(text, process->map, start, last->end);
+			print_details(text, process->map, start, end);
 			print_flags(text, first);
 		}
-		text->cursor = last->end;
+		text->cursor = end;
 	}
 }
 
@@ -193,13 +183,13 @@ static uint64_t pagemap_word(struct vm_map *map, vaddr_t address)
 
 static int read_pagemap(struct file *file, struct io *io)
 {
-	uint64_t words[PAGEMAP_BATCH];
+	uint64_t words[BATCH];
 	int error = io->position % sizeof(*words) || io->remaining % sizeof(*words) ? -EINVAL : 0;
 
 	while (!error && io->remaining > 0 && !current_thread->killed) {
 		const struct process *process = proc_process(proc_inode_of(file->inode));
 		uint64_t page = io->position / sizeof(*words);
-		size_t count = MIN(io->remaining / sizeof(*words), PAGEMAP_BATCH);
+		size_t count = MIN(io->remaining / sizeof(*words), BATCH);
 
 		if (!process || !process->map || page >= USER_END / PAGE_SIZE)
 			break;
@@ -249,3 +239,40 @@ static int read_environment(struct file *file, struct io *io)
 }
 
 const struct inode_operations proc_environ_operations = {.read = read_environment};
+
+/* /proc/frames: see proc_frames.h. */
+
+static struct proc_frame describe(const struct vm_page *page)
+{
+	struct proc_frame record = {.queue = page->queue};
+
+	if (!page->object)
+		return record;
+	record.weight = page->policy.weight;
+	record.flags = (vm_page_is_file(page) ? PROC_FRAME_FILE : PROC_FRAME_ANONYMOUS) |
+		       (rmap_is_shared(page) ? PROC_FRAME_SHARED : 0);
+	if (rmap_is_mapped(page))
+		record.pid = CONTAINER_OF(pte_pmap(page->pte), struct vm_map, pmap)->pid;
+	return record;
+}
+
+/* Allocates nothing, so a reader that is locked in memory never waits for kpageout. */
+static int read_frames(struct file *file, struct io *io)
+{
+	struct proc_frame records[BATCH];
+	int error = 0;
+
+	while (!error && io->remaining > 0 && io->position / sizeof(*records) < vm_frame_count) {
+		pfn_t first = io->position / sizeof(*records);
+		size_t count = MIN(vm_frame_count - first, BATCH);
+		size_t skipped = io->position % sizeof(*records);
+
+		for (size_t i = 0; i < count; i++)
+			records[i] = describe(&vm_pages[first + i]);
+		error = io_put(io, (char *)records + skipped, count * sizeof(*records) - skipped);
+		thread_preempt_point();
+	}
+	return error;
+}
+
+const struct inode_operations proc_frames_operations = {.read = read_frames};

@@ -5,7 +5,6 @@
 #include "kernel/fs/proc.h"
 #include "kernel/process.h"
 #include "kernel/system.h"
-#include "kernel/time.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/page.h"
@@ -29,6 +28,7 @@ static struct sizes measure(const struct process *process)
 	if (!program)
 		return sizes;
 	sizes.total = process->map->size / PAGE_SIZE;
+	sizes.data = process->map->data_size / PAGE_SIZE;
 	sizes.resident = process->map->pmap.resident;
 	sizes.code = DIV_ROUND_UP(program->code_end, PAGE_SIZE) - program->code_start / PAGE_SIZE;
 	vm_map_for_each(range, process->map) {
@@ -38,8 +38,6 @@ static struct sizes measure(const struct process *process)
 			sizes.locked += pages;
 		if (range->flags & VM_RANGE_STACK)
 			sizes.stack += pages;
-		else if ((range->protection & VM_WRITE) && !(range->flags & VM_RANGE_SHARED))
-			sizes.data += pages;
 	}
 	return sizes;
 }
@@ -140,21 +138,11 @@ static void print_size(struct proc_text *text, const char *label, size_t pages)
 	proc_printf(text, "%s:\t%8lu kB\n", label, pages * KIB_PER_PAGE);
 }
 
-static const char *state_word(char letter)
-{
-	switch (letter) {
-	case 'R':
-		return "running";
-	case 'S':
-		return "sleeping";
-	case 'D':
-		return "disk sleep";
-	case 'T':
-		return "stopped";
-	default:
-		return "zombie";
-	}
-}
+static const char *const state_words[] = {['R'] = "running",
+					  ['S'] = "sleeping",
+					  ['D'] = "disk sleep",
+					  ['T'] = "stopped",
+					  ['Z'] = "zombie"};
 
 static void show_status(struct proc_text *text, struct process *process)
 {
@@ -163,7 +151,7 @@ static void show_status(struct proc_text *text, struct process *process)
 	struct sizes sizes = measure(process);
 
 	proc_printf(text, "Name:\t%s\nState:\t%c (%s)\n", name_shown(text, process), state,
-		    state_word(state));
+		    state_words[(int)state]);
 	proc_printf(text, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", process->pid,
 		    text->inode->pid, parent_pid(process));
 	proc_printf(text, "Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\n");

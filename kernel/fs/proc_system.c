@@ -1,11 +1,8 @@
 /* The files of /proc that describe the whole machine, in Linux's formats. */
-#include "kernel/base/counter.h"
 #include "kernel/base/tunable.h"
 #include "kernel/fs/proc.h"
-#include "kernel/fs/proc_frames.h"
 #include "kernel/process.h"
 #include "kernel/system.h"
-#include "kernel/time.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/aging.h"

@@ -18,8 +18,7 @@ struct vm_object *vm_file_create(const struct vm_file_pager *pager, struct disk 
 				 unsigned block_size, uint64_t size, bool metadata)
 {
 	struct vm_file *file = kmalloc(sizeof(*file));
-	struct vm_object *object =
-		file ? vm_object_init(kmalloc(sizeof(*object)), VM_OBJECT_FILE) : NULL;
+	struct vm_object *object = file ? vm_object_create(VM_OBJECT_FILE, size) : NULL;
 
 	if (!object) {
 		kfree(file);
@@ -33,7 +32,6 @@ struct vm_object *vm_file_create(const struct vm_file_pager *pager, struct disk 
 				 .metadata = metadata,
 				 .use_began = UINT64_MAX};
 	object->file = file;
-	object->size = size;
 	return object;
 }
 

@@ -4,7 +4,6 @@
 #include "lib/string.h"
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
-#include "mm/page/swap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/pagein.h"
 #include "mm/pressure.h"
@@ -51,6 +50,17 @@ bool vm_shadow_next(const struct vm_object *top, pgoff_t *offset, pgoff_t end)
 {
 	*offset = next_entry(top, NULL, *offset, end);
 	return *offset < end;
+}
+
+struct vm_page *vm_shadow_next_page(struct vm_object *top, pgoff_t *offset, pgoff_t end)
+{
+	for (; vm_shadow_next(top, offset, end); ++*offset) {
+		struct vm_page *page = vm_shadow_lookup(top, *offset).page;
+
+		if (page)
+			return page;
+	}
+	return NULL;
 }
 
 size_t vm_shadow_count(struct vm_object *top, pgoff_t first, pgoff_t end, bool only_slots)

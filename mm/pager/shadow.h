@@ -25,11 +25,13 @@ extern uint64_t vm_shadow_depth_max;
 /* Drop a reference. An anonymous object goes with its last. May sleep. NULL is harmless. */
 void vm_object_release(struct vm_object *object);
 
-/* Of the rest, only vm_shadow_shorten() sleeps. `top` may be NULL in the first three. */
+/* Of the rest, only vm_shadow_shorten() sleeps. `top` may be NULL in the first four. */
 
 struct vm_location vm_shadow_lookup(struct vm_object *top, pgoff_t offset);
 /* Move *offset to the first in [*offset, end) at which any object of the chain has an entry. */
 bool vm_shadow_next(const struct vm_object *top, pgoff_t *offset, pgoff_t end);
+/* The first resident page that `top` shows in [*offset, end), moving *offset to it, or NULL. */
+struct vm_page *vm_shadow_next_page(struct vm_object *top, pgoff_t *offset, pgoff_t end);
 /* How many pages and swap slots of private objects `top` shows in [first, end). */
 size_t vm_shadow_count(struct vm_object *top, pgoff_t first, pgoff_t end, bool only_slots);
 

@@ -89,18 +89,6 @@ static bool push_out(struct vm_page *page)
 	return false;
 }
 
-/* The first resident page that `top` shows in [*offset, end), moving *offset to it. */
-static struct vm_page *next_resident(struct vm_object *top, pgoff_t *offset, pgoff_t end)
-{
-	for (; vm_shadow_next(top, offset, end); ++*offset) {
-		struct vm_page *page = vm_shadow_lookup(top, *offset).page;
-
-		if (page)
-			return page;
-	}
-	return NULL;
-}
-
 static int throw_away(const struct span *span)
 {
 	struct vm_object *object = span->range->object;
@@ -160,7 +148,7 @@ static int free_lazily(const struct span *span)
 
 static void make_cold(struct vm_object *top, pgoff_t first, pgoff_t end)
 {
-	for (struct vm_page *page; (page = next_resident(top, &first, end)); first++) {
+	for (struct vm_page *page; (page = vm_shadow_next_page(top, &first, end)); first++) {
 		if (page->queue == VM_QUEUE_ACTIVE || page->queue == VM_QUEUE_AHEAD) {
 			vm_guess_verdict(page, rmap_test_and_clear_accessed(page));
 			vm_page_depress(page, VM_WHY_ADVISED);
@@ -175,7 +163,7 @@ static void page_out(struct vm_object *top, pgoff_t first, pgoff_t end)
 
 	make_cold(top, first, end);
 	for (struct vm_page *page;
-	     !current_thread->killed && (page = next_resident(top, &first, end));) {
+	     !current_thread->killed && (page = vm_shadow_next_page(top, &first, end));) {
 		if (push_out(page) || ++tries == PAGEOUT_TRIES) {
 			first++;
 			tries = 0;

@@ -5,7 +5,6 @@
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/page/pmap.h"
-#include "mm/space/fault.h"
 #include "mm/space/prefault.h"
 #include "mm/space/range.h"
 
@@ -25,11 +24,9 @@ size_t vm_pages_to_wire(const struct vm_range *range, vaddr_t start, vaddr_t end
 			   source ? vm_object_end(source) : RADIX_END);
 	size_t pages = first < last ? last - first : 0;
 
-	for (; vm_shadow_next(range->object, &first, last); first++) {
-		const struct vm_page *page = vm_shadow_lookup(range->object, first).page;
-
-		pages -= page && page->wire_count;
-	}
+	for (struct vm_page *page; (page = vm_shadow_next_page(range->object, &first, last));
+	     first++)
+		pages -= page->wire_count != 0;
 	return pages;
 }
 

@@ -53,8 +53,7 @@ struct vm_map {
 	struct list link;      /* on vm_maps */
 	unsigned future_locks; /* flags for new ranges, by mlockall(MCL_FUTURE) */
 	struct mutex changing;
-	bool only_paging; /* the lock's holder just moves pages in or out, so faults need not wait
-			   */
+	bool only_paging; /* the lock's holder only moves pages, so faults need not wait */
 
 	/* Set by the process code, and inherited by fork. */
 	int pid;                                     /* for messages and traces */
@@ -141,6 +140,9 @@ struct vm_range *vm_range_next(const struct vm_range *range);
 	for (struct vm_range *range = vm_map_find(map, 0); range; range = vm_range_next(range))
 /* The file, shared or device object that a range shows, or NULL for private zero-fill. */
 struct vm_object *vm_range_source(const struct vm_range *range);
+/* Neighbours that differ only in their private objects are one mapping to a program. Where the
+ * mapping that goes on from `first` ends; the search stops once it reaches `limit`. */
+vaddr_t vm_range_run_end(const struct vm_range *first, vaddr_t limit);
 
 struct vm_address_state {
 	bool resident; /* the contents are in memory */

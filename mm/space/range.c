@@ -55,7 +55,7 @@ struct vm_range *vm_range_next(const struct vm_range *range)
 	return range_of(tree_next(&range->node));
 }
 
-struct vm_range *vm_range_previous(const struct vm_range *range)
+static struct vm_range *previous_range(const struct vm_range *range)
 {
 	return range_of(tree_prev(&range->node));
 }
@@ -65,12 +65,26 @@ static struct vm_range *range_below(const struct vm_map *map, vaddr_t address)
 {
 	struct vm_range *above = vm_map_find(map, address);
 
-	return above ? vm_range_previous(above) : range_of(tree_last(&map->ranges));
+	return above ? previous_range(above) : range_of(tree_last(&map->ranges));
 }
 
 struct vm_object *vm_range_source(const struct vm_range *range)
 {
 	return vm_shadow_source(range->object);
+}
+
+vaddr_t vm_range_run_end(const struct vm_range *first, vaddr_t limit)
+{
+	const struct vm_object *source = vm_range_source(first);
+	const struct vm_range *next = first;
+	vaddr_t end = first->end;
+
+	while (end < limit && (next = vm_range_next(next)) && next->start == end &&
+	       next->protection == first->protection && next->flags == first->flags &&
+	       vm_range_source(next) == source &&
+	       (!source || next->offset == vm_range_offset(first, end)))
+		end = next->end;
+	return end;
 }
 
 vaddr_t vm_ranges_reach(const struct vm_map *map, vaddr_t start, vaddr_t end)
@@ -124,7 +138,7 @@ vaddr_t vm_ranges_find_room(const struct vm_map *map, size_t length, vaddr_t top
 static void update_gap(struct vm_map *map, struct vm_range *range)
 {
 	if (range) {
-		struct vm_range *previous = vm_range_previous(range);
+		struct vm_range *previous = previous_range(range);
 
 		range->gap = range->start - (previous ? previous->end : USER_START);
 		tree_resummarize(&map->ranges, &range->node);
@@ -314,7 +328,7 @@ bool vm_range_make_private(struct vm_range *range)
 
 	/* Two each way: guard pages and unused space often lie between ranges that are written. */
 	for (int distance = 1; distance <= 2 && !range->object; distance++) {
-		below = below ? vm_range_previous(below) : NULL;
+		below = below ? previous_range(below) : NULL;
 		above = above ? vm_range_next(above) : NULL;
 		if (share_object(range, below) || share_object(range, above))
 			return true;

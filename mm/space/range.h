@@ -27,7 +27,6 @@ static inline vaddr_t vm_range_address(const struct vm_range *range, pgoff_t off
 void vm_ranges_init(struct vm_map *map);
 /* The range that holds `address`, or NULL. */
 struct vm_range *vm_range_at(const struct vm_map *map, vaddr_t address);
-struct vm_range *vm_range_previous(const struct vm_range *range);
 bool vm_ranges_cover(const struct vm_map *map, vaddr_t start, vaddr_t end);
 bool vm_ranges_absent(const struct vm_map *map, vaddr_t start, vaddr_t end);
 /* Where the first hole in [start, end) begins, or `end`. */

@@ -8,23 +8,6 @@
 #define MREMAP_FIXED 2U
 #define MREMAP_DONTUNMAP 4U
 
-/* Linux allows one mapping only. What it would keep as one may be several ranges here. */
-static bool is_one_mapping(const struct vm_map *map, vaddr_t start, vaddr_t end)
-{
-	const struct vm_range *first = vm_range_at(map, start);
-
-	if (!vm_ranges_cover(map, start, end))
-		return false;
-	vm_range_for_each(range, map, start, end) {
-		if (range->protection != first->protection || range->flags != first->flags ||
-		    vm_range_source(range) != vm_range_source(first))
-			return false;
-		if (vm_range_source(range) && range->offset != vm_range_offset(first, range->start))
-			return false;
-	}
-	return true;
-}
-
 /* The mapping that would carry on from `address`, in or at the end of `range`. */
 static struct vm_mapping continuation(const struct vm_range *range, vaddr_t address, size_t length)
 {
@@ -128,16 +111,17 @@ long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_l
 		  unsigned flags, vaddr_t target)
 {
 	int error = check_arguments(start, length, new_length, flags, target);
+	const struct vm_range *range = vm_range_at(map, start); /* until the first change */
 	size_t kept = MIN(length, new_length);
 	bool must_move = flags & (MREMAP_FIXED | MREMAP_DONTUNMAP);
 
 	if (error)
 		return error;
-	if (!vm_range_at(map, start) ||
-	    ((must_move || new_length > length) && !is_one_mapping(map, start, start + kept)))
-		return -EFAULT;
+	if (!range || ((must_move || new_length > length) &&
+		       vm_range_run_end(range, start + kept) < start + kept))
+		return -EFAULT; /* Linux allows one mapping only */
 	/* A length of 0 asks for a second view, which only shared memory can have. */
-	if (!length && !(vm_range_at(map, start)->flags & VM_RANGE_SHARED))
+	if (!length && !(range->flags & VM_RANGE_SHARED))
 		return -EINVAL;
 	if (flags & MREMAP_FIXED)
 		error = vm_map_remove(map, target, target + new_length);
