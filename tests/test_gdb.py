@@ -106,7 +106,7 @@ def test_backtraces_cross_into_the_program(program):
 
 
 def test_backtraces_cross_the_c_library():
-    calls = session("vm start; break sys_writev; continue; backtrace", "sweep")[-1]
+    calls = session("vm start; break descriptor_transfer; continue; backtrace", "sweep")[-1]
     assert functions(calls)[-2:] == ["printf", "main"] and "??" not in calls
 
 
