@@ -42,10 +42,17 @@ static char message[320];
 			return message; \
 	} while (0)
 
-static const char *check_reverse_map(const struct vm_page *page, struct census *census)
+static const char *check_owned_page(const struct vm_page *page, struct census *census)
 {
 	unsigned locked = 0;
 
+	REQUIRE_PAGE(page, vm_object_page(page->object, page->offset) == page,
+		     "its object does not have it at that offset");
+	if (!vm_page_is_file(page))
+		REQUIRE_PAGE(page, !page->dirty || !page->slot || page->busy,
+			     "a dirty page must not keep its swap slot");
+	census->owned++;
+	census->dirty_file_pages += vm_page_is_file(page) && page->dirty;
 	rmap_for_each(link, page) {
 		REQUIRE_PAGE(page, *link.pte && pte_page(*link.pte) == page,
 			     "the reverse map names a PTE that does not map the page");
@@ -55,18 +62,6 @@ static const char *check_reverse_map(const struct vm_page *page, struct census *
 	REQUIRE_PAGE(page, locked == page->wire_count,
 		     "the wire count must equal the number of locked mappings");
 	return NULL;
-}
-
-static const char *check_owned_page(const struct vm_page *page, struct census *census)
-{
-	REQUIRE_PAGE(page, vm_object_page(page->object, page->offset) == page,
-		     "its object does not have it at that offset");
-	if (!vm_page_is_file(page))
-		REQUIRE_PAGE(page, !page->dirty || !page->slot || page->busy,
-			     "a dirty page must not keep its swap slot");
-	census->owned++;
-	census->dirty_file_pages += vm_page_is_file(page) && page->dirty;
-	return check_reverse_map(page, census);
 }
 
 /* Is the page's state one that the table in page.h allows on its queue? */

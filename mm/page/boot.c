@@ -9,16 +9,14 @@
 /* Boot allocations take [boot_start, boot_next) of the largest piece of RAM within reach. */
 static paddr_t boot_start, boot_next, boot_end;
 
-static void choose_boot_memory(const struct vm_ram *ram, size_t count)
+static void consider_for_boot(const struct vm_ram *ram)
 {
-	for (size_t i = 0; i < count; i++) {
-		paddr_t start = ROUND_UP(MAX(ram[i].start, virt_to_phys(kernel_end)), PAGE_SIZE);
-		paddr_t end = ROUND_DOWN(MIN(ram[i].end, BOOT_MAPPED), PAGE_SIZE);
+	paddr_t start = ROUND_UP(MAX(ram->start, virt_to_phys(kernel_end)), PAGE_SIZE);
+	paddr_t end = ROUND_DOWN(MIN(ram->end, BOOT_MAPPED), PAGE_SIZE);
 
-		if (!ram[i].on_loan && end > start && end - start > boot_end - boot_start) {
-			boot_start = boot_next = start;
-			boot_end = end;
-		}
+	if (!ram->on_loan && end > start && end - start > boot_end - boot_start) {
+		boot_start = boot_next = start;
+		boot_end = end;
 	}
 }
 
@@ -74,9 +72,9 @@ size_t vm_boot_init(const struct vm_ram *ram, size_t count)
 		ram_bytes += MIN(ram[i].end, RAM_LIMIT) - MIN(ram[i].start, RAM_LIMIT);
 		if (ram[i].end > RAM_LIMIT)
 			kprintf("warning: memory above address %#lx is not used\n", RAM_LIMIT);
+		consider_for_boot(&ram[i]);
 	}
 	vm_frame_count = ram_end / PAGE_SIZE;
-	choose_boot_memory(ram, count);
 	kernel_map_init(ram_end);
 	vm_queues_init();
 	vm_frames_init();

@@ -10,10 +10,6 @@
 #include "mm/pager.h"
 #include "mm/policy.h"
 
-struct disk;
-struct vm_object;
-struct vm_page;
-
 typedef uint32_t swap_slot_t; /* a page's worth of swap; 0 is none */
 
 enum vm_object_type {

@@ -88,9 +88,6 @@ int vm_file_prepare_mapped_write(struct vm_page *page, bool *announced)
 /* The old last page may lack blocks for its new bytes, so mapped writes must ask again. */
 static void grow(struct vm_object *object, uint64_t size)
 {
-	if (size <= object->size)
-		return;
-
 	struct vm_page *last = vm_object_page(object, object->size / PAGE_SIZE);
 
 	if (last)
@@ -101,6 +98,7 @@ static void grow(struct vm_object *object, uint64_t size)
 static int write_in_place(const struct piece *piece)
 {
 	struct vm_object *object = piece->object;
+	uint64_t end = piece->offset * PAGE_SIZE + piece->at + piece->length;
 	struct vm_demand demand = {
 		.end = VM_FILE_END, .needed = 1, .at = piece->at, .advice = VM_PATTERN_RANDOM};
 	struct vm_page *page;
@@ -115,8 +113,8 @@ static int write_in_place(const struct piece *piece)
 		error = copy_piece(piece, page);
 		if (error)
 			vm_file_clear_tail(page);
-		else
-			grow(object, piece->offset * PAGE_SIZE + piece->at + piece->length);
+		else if (end > object->size)
+			grow(object, end);
 		/* Afterwards, since the page may have been cleaned while the copy slept. */
 		vm_page_dirty(page);
 	}

@@ -220,9 +220,7 @@ static int split(struct vm_map *map, vaddr_t address)
 
 int vm_ranges_isolate(struct vm_map *map, vaddr_t start, vaddr_t end)
 {
-	int error = split(map, start);
-
-	return error ? error : split(map, end);
+	return split(map, start) || split(map, end) ? -ENOMEM : 0;
 }
 
 int vm_ranges_set_flags(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned clear,
