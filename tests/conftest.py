@@ -26,6 +26,7 @@ def machine(tmp_path):
     numbers = itertools.count()
 
     def prepare(*argv, **setup):
+        setup.setdefault("cpu", launch.FULL_CPU)
         return launch.prepare(tmp_path / f"machine{next(numbers)}", argv, launch.Setup(**setup))
 
     yield prepare

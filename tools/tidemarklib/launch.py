@@ -17,6 +17,10 @@ from .result import Result
 PIPED_CONSOLE: Mapping[str, object] = {"quiet": 1, "console_echo": 0, "console_tty": 0,
                                        "serial_fifo": 1}
 
+# All that QEMU emulates, which is x86-64-v3, less two hints that `rep movsb` is fast. Under
+# emulation it is not, and the C library would copy by it.
+FULL_CPU = "max,erms=off,fsrm=off"
+
 
 @dataclass
 class Setup:
@@ -34,7 +38,7 @@ class Setup:
     terminal: bool = False  # leave the console an ordinary terminal, with boot messages
     kernel: Path = KERNEL
     qemu_args: Sequence[str] = ()
-    cpu: str = ""  # a model for QEMU; by default its own, which has no more than SSE3
+    cpu: str = ""  # QEMU's default has no more than SSE3. The benchmarks are measured on it.
     furnished: bool = False  # bring all that the programs need, and not only their libraries
     whole_tree: bool = False  # leave all the guest's files in DIRECTORY/tree, as gdb needs
 

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from .host import GIB, KERNEL, MIB, TidemarkError, parse_size
-from .launch import Setup, knows_option
+from .launch import FULL_CPU, Setup, knows_option
 from .machine import SWAP_POSITIONS, Throttle
 
 MINIMUM_MEMORY = 4 * MIB
@@ -75,7 +75,7 @@ def add_machine_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--kernel", type=Path, default=KERNEL, metavar="FILE",
                        help="boot this kernel")
     group.add_argument("--qemu-arg", action="append", default=[], metavar="WORD",
-                       help="pass a word to QEMU, as in --qemu-arg=-cpu --qemu-arg=max")
+                       help="pass a word to QEMU, as in --qemu-arg=-cpu --qemu-arg=qemu64")
     group.add_argument("-v", "--verbose", action="store_true",
                        help="show the QEMU command and the kernel's boot messages")
 
@@ -141,4 +141,4 @@ def machine_setup(arguments: argparse.Namespace) -> Setup:
     options = _boot_options(arguments)
     return Setup(memory=arguments.memory, options=options, throttle=arguments.throttle,
                  swap=[arguments.swap] * arguments.swap_disks if arguments.swap else [],
-                 kernel=arguments.kernel, qemu_args=arguments.qemu_arg)
+                 kernel=arguments.kernel, qemu_args=arguments.qemu_arg, cpu=FULL_CPU)
