@@ -11,7 +11,7 @@
 #define MSG_NOSIGNAL 0x4000
 
 struct pipe {
-	const struct inode *inode; /* whose files read it; only for poll_wake() */
+	const struct inode *inode; /* whose files read it; may be gone, so only for poll_wake() */
 	struct pipe *out;          /* what they write to: this pipe, or a socket's other one */
 	char *pages[PIPE_PAGES];
 	size_t capacity;        /* bytes */
