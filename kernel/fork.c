@@ -48,11 +48,16 @@ static void child_start(void *id_at)
 	trap_return_to_user();
 }
 
-/* A copy of the current thread, to which the system call returns 0; or NULL. */
+/* A copy of the current thread, to which the system call returns 0; or NULL. The last sleep. */
 static struct task *copy_task(vaddr_t id_at, bool keep_signal_stack)
 {
 	struct task *task = task_create(child_start, (void *)id_at);
 
+	if (task && current_thread->killed) { /* while we slept; that was meant for the child too */
+		task_count--;
+		list_append(&dead_threads, &task->thread.all_link);
+		return NULL;
+	}
 	if (!task)
 		return NULL;
 	memcpy(task->thread.name, current_thread->name, THREAD_NAME_SIZE);
@@ -66,7 +71,7 @@ static struct task *copy_task(vaddr_t id_at, bool keep_signal_stack)
 	return task;
 }
 
-/* Memory and descriptors are copied as of one moment, in which no sibling changes the map. */
+/* No sibling may change the map while it is copied. */
 static bool copy_resources(struct process *child, bool share_map)
 {
 	const struct process *parent = process_current();
@@ -183,8 +188,6 @@ long sys_clone(uint64_t flags, vaddr_t stack, vaddr_t parent_id_at, vaddr_t chil
 		trap_user_frame(&task->thread)->rsp = stack;
 	if (flags & CLONE_SETTLS)
 		task->thread.fs_base = tls;
-	/* Whatever killed us while we slept was meant for the child too. */
-	task->thread.killed = current_thread->killed;
 	/* Before it runs, or it could exit and clear the same word first. */
 	if (flags & CLONE_PARENT_SETTID)
 		user_write(parent_id_at, &id, sizeof(id));

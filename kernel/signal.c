@@ -194,12 +194,13 @@ static void apply_job_control(struct process *process, int signal)
 	signal_discard(process, SIGNALS_STOPPING);
 }
 
-/* By that thread or, if it is NULL, by all. */
+/* By that thread or, if it is NULL, by all before the first that awaits it. */
 static bool is_blocked(const struct process *process, const struct task *target, int signal)
 {
 	if (target)
 		return target->signals.blocked & SIGNAL_BIT(signal);
-	task_for_each(task, process) if (!is_blocked(process, task, signal)) return false;
+	task_for_each(task, process) if (wanted_by(task) & SIGNAL_BIT(signal)) return is_blocked(
+		process, task, signal);
 	return true;
 }
 
@@ -293,7 +294,7 @@ static int take_default_actions(void)
 			thread_sleep(&self->continued, "stopped", SLEEP_KILLABLE, NO_DEADLINE);
 		else if (signal && signal_action(self, signal)->handler > SIG_IGN)
 			return signal;
-		else if (!signal_take(ready & -ready, &info))
+		else if (!signal_take(ready & -ready, &info) || !signal)
 			break;
 		else if (is_fatal(self, signal))
 			process_doom(self, signal);

@@ -109,40 +109,37 @@ void signal_reset_handlers(void)
 	}
 }
 
-static int set_action(int signal, const struct user_sigaction *action)
+static void set_action(int signal, const struct user_sigaction *action)
 {
 	struct process *self = process_current();
 
-	if (SIGNAL_BIT(signal) & SIGNALS_UNBLOCKABLE)
-		return -EINVAL;
-	if (signal_unshare_actions() < 0)
-		return -ENOMEM;
 	self->actions->of[signal - 1] =
 		(struct sigaction){action->handler, action->restorer,
 				   action->mask & ~SIGNALS_UNBLOCKABLE, action->flags};
 	if (action->handler == SIG_IGN ||
 	    (action->handler == SIG_DFL && (SIGNAL_BIT(signal) & SIGNALS_HARMLESS)))
 		signal_discard(self, SIGNAL_BIT(signal));
-	return 0;
 }
 
 long sys_rt_sigaction(int signal, vaddr_t action_at, vaddr_t old_at, size_t set_size)
 {
 	const struct sigaction *present;
 	struct user_sigaction action, old;
-	int error = 0;
 
-	if (!is_signal(signal) || set_size != sizeof(action.mask))
+	if (!is_signal(signal) || set_size != sizeof(action.mask) ||
+	    (action_at && (SIGNAL_BIT(signal) & SIGNALS_UNBLOCKABLE)))
 		return -EINVAL;
+	if (action_at && user_read(&action, action_at, sizeof(action)) < 0)
+		return -EFAULT;
+	if (action_at && signal_unshare_actions() < 0)
+		return -ENOMEM;
+	/* The exchange does not sleep, so two threads cannot both be given the same old action. */
 	present = signal_action(process_current(), signal);
 	old = (struct user_sigaction){present->handler, present->flags, present->restorer,
 				      present->mask};
-	if (action_at) {
-		error = user_read(&action, action_at, sizeof(action));
-		if (!error)
-			error = set_action(signal, &action);
-	}
-	return !error && old_at ? user_write(old_at, &old, sizeof(old)) : error;
+	if (action_at)
+		set_action(signal, &action);
+	return old_at ? user_write(old_at, &old, sizeof(old)) : 0;
 }
 
 /* Masks. */

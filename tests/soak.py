@@ -13,6 +13,7 @@ from reliability import POLICIES, TORTURE, failing
 from tidemarklib import images, launch
 from tidemarklib.host import DEBUG_KERNEL, KERNEL, MIB
 from tidemarklib.machine import Throttle
+from tidemarklib.replay import record_command
 from tidemarklib.result import Outcome
 
 STEPS = 400
@@ -57,7 +58,9 @@ def run_seed(seed, steps=STEPS, **changes):
             problem = f"the disk is damaged\n{check[1]}"
     if problem:
         problem = (f"seed {seed} ({setup.memory // MIB} MiB, {machine.command_line}): {problem}\n"
-                   f"To repeat it: make soak SOAK='--first {seed} --seeds 1 --steps {steps}'")
+                   f"To repeat it: make soak SOAK='--first {seed} --seeds 1 --steps {steps}'\n"
+                   f"To record it{', on sound disks' if setup.blkdebug else ''}: "
+                   f"{record_command(argv, setup, f'seed{seed}.rec')}")
     return int(result.final.total("swap").pages_written), problem
 
 

@@ -210,7 +210,7 @@ static void swap_in(struct vm_map *map)
 	map->working_set = 0; /* one of its threads is enough */
 	VM_COUNT(thrash_swap_ins);
 	vm_map_begin_change(map);
-	map->only_paging = true;
+	vm_map_settle(map);
 	vm_map_for_each(range, map)
 		if (vm_object_is_private(range->object) && !vm_range_source(range))
 			vm_readahead_advised(range->object, range->offset,

@@ -220,7 +220,7 @@ static int advise_ranges(struct vm_map *map, vaddr_t start, vaddr_t end, enum ad
 
 		span.first = vm_range_offset(range, span.start);
 		span.last = vm_range_offset(range, span.end);
-		map->only_paging = true;
+		vm_map_settle(map);
 
 		int error = advise_span(&span, advice);
 

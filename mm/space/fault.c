@@ -77,15 +77,6 @@ static enum step grow_stack(struct fault *fault, struct vm_range *stack)
 	return wait_for_memory(fault);
 }
 
-/* Wait, in line, for any other thread that is in the middle of changing the map. */
-static void await_changes(struct vm_map *map)
-{
-	if (map->changing.holder && map->changing.holder != current_thread && !map->only_paging) {
-		vm_map_begin_change(map);
-		vm_map_end_change(map);
-	}
-}
-
 static enum step find_range(struct fault *fault)
 {
 	struct vm_range *range = vm_map_find(fault->map, fault->address);
@@ -265,7 +256,9 @@ static enum step map_neighbours(struct fault *fault)
 
 static enum step attempt(struct fault *fault)
 {
-	await_changes(fault->map);
+	while (fault->map->half_done)
+		thread_sleep(&fault->map->settled, "map change", SLEEP_UNINTERRUPTIBLE,
+			     NO_DEADLINE);
 	fault->file = NULL;
 
 	enum step step = find_range(fault);

@@ -56,8 +56,9 @@ enum vm_fault_result vm_range_touch(struct vm_map *map, const struct vm_range *r
 				    vaddr_t end, unsigned access)
 {
 	enum vm_fault_result result = VM_FAULT_OK;
+	bool half_done = map->half_done;
 
-	map->only_paging = true;
+	vm_map_settle(map);
 	for (; start < end && result == VM_FAULT_OK; start += PAGE_SIZE) {
 		thread_preempt_point();
 		if (current_thread->killed || (range->flags & VM_RANGE_LOCKED &&
@@ -66,7 +67,7 @@ enum vm_fault_result vm_range_touch(struct vm_map *map, const struct vm_range *r
 		else
 			result = vm_fault(map, start, access);
 	}
-	map->only_paging = false;
+	map->half_done = half_done;
 	return result;
 }
 

@@ -24,6 +24,7 @@ struct vm_map *vm_map_create(void)
 	}
 	vm_ranges_init(map);
 	mutex_init(&map->changing);
+	wait_queue_init(&map->settled);
 	map->references = 1;
 	map->rss_limit = map->size_limit = UINT64_MAX;
 	map->stack_limit = VM_STACK_LIMIT;
@@ -44,11 +45,18 @@ void vm_map_activate(struct vm_map *map)
 void vm_map_begin_change(struct vm_map *map)
 {
 	mutex_lock(&map->changing);
+	map->half_done = true;
+}
+
+void vm_map_settle(struct vm_map *map)
+{
+	map->half_done = false;
+	thread_wake_all(&map->settled);
 }
 
 void vm_map_end_change(struct vm_map *map)
 {
-	map->only_paging = false;
+	vm_map_settle(map);
 	mutex_unlock(&map->changing);
 }
 

@@ -53,7 +53,8 @@ struct vm_map {
 	struct list link;      /* on vm_maps */
 	unsigned future_locks; /* flags for new ranges, by mlockall(MCL_FUTURE) */
 	struct mutex changing;
-	bool only_paging; /* the lock's holder only moves pages, so faults need not wait */
+	bool half_done; /* so faults must wait */
+	struct wait_queue settled;
 
 	/* Set by the process code, and inherited by fork. */
 	int pid;                                     /* for messages and traces */
@@ -98,6 +99,8 @@ void vm_map_activate(struct vm_map *map);
 /* The lock, which the current thread's map needs for vm_map_fork() and all the calls below. */
 void vm_map_begin_change(struct vm_map *map);
 void vm_map_end_change(struct vm_map *map);
+/* Its holder will now only move pages in or out, so faults may go on. */
+void vm_map_settle(struct vm_map *map);
 
 enum vm_placement {
 	VM_PLACE_ANYWHERE, /* `address` is a hint, or 0 */

@@ -103,6 +103,22 @@ TEST(one_thread_waits_for_the_signals_of_all)
 	CHECK_EQ(join(waiter), SIGTERM);
 }
 
+static void *terminate_when_asleep(void *id)
+{
+	await_sleep(id);
+	CHECK_OK(kill(getpid(), SIGTERM));
+	return sleep_for_ever(NULL);
+}
+
+TEST(the_first_thread_gets_what_it_awaits_though_another_would_die_of_it)
+{
+	static atomic_int id;
+
+	spawn(terminate_when_asleep, &id);
+	mask(SIG_BLOCK, SIGTERM);
+	CHECK_EQ(await_term(&id), SIGTERM);
+}
+
 static void *nap(void *id)
 {
 	*(atomic_int *)id = thread_id();
