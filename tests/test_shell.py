@@ -23,8 +23,8 @@ def disk(tmp_path):
     (tmp_path / "my disk.img").unlink(missing_ok=True)
 
 
-def shell(disk, commands):
-    done = tidemark("shell", "--disk", disk, stdin=commands.encode())
+def shell(disk, commands, *options):
+    done = tidemark("shell", "--disk", disk, *options, stdin=commands.encode())
     assert done.returncode == 0, done
     return done.stdout.decode().partition(GREETING + "\n")[2]
 
@@ -71,6 +71,18 @@ def test_files_survive_and_programs_are_refreshed(disk):
     shell(disk, "echo kept > note; echo stale > /bin/sweep; rm /bin/ls")
     assert shell(disk, "cat note\n/bin/ls\nsweep --help | head -1\n") == \
         "kept\nnote\nusage: sweep [options]\n"
+    assert images.fsck(disk)[0] == 0
+
+
+def test_what_is_brought_stays_and_the_users_own_files_are_kept(disk, tmp_path):
+    """The disk starts as those of earlier releases do, with no /usr and an empty /etc."""
+    system_tree(tmp_path / "tree").make_image(disk, 128 * MIB)
+    (tmp_path / "words").write_text("pear\n")
+    shell(disk, "echo mine > /etc/hostname; rm /bin/awk; echo 'echo mine' > /bin/awk")
+    command = "gawk -l ordchr '{ print ord($0) }' words; cat /etc/hostname /bin/awk; whoami\n"
+    expected = "112\nmine\necho mine\nroot\n"
+    assert shell(disk, command, "-w", "gawk", "-i", f"{tmp_path}/words:words") == expected
+    assert shell(disk, command) == expected
     assert images.fsck(disk)[0] == 0
 
 

@@ -183,27 +183,38 @@ def debugfs_quote(path: StrPath) -> str:
     return '"' + str(path).replace('"', '""') + '"'
 
 
-def file_types(image: Path, guests: list[str]) -> dict[str, str]:
-    """Return "regular", "directory", "symlink" and so on for each of the paths that exists."""
+def _inodes(image: Path, guests: list[str]) -> dict[str, str]:
+    """What debugfs says of each of the paths that exists."""
     output = debugfs(image, *(f"stat {debugfs_quote(guest)}" for guest in guests))
     answers = re.split(r"^debugfs: .*\n", output, flags=re.MULTILINE)[1:]
-    matches = (re.match(r"Inode: \d+ +Type: (\w+)", answer) for answer in answers)
-    return {guest: match[1] for guest, match in zip(guests, matches) if match}
+    return {guest: answer for guest, answer in zip(guests, answers) if answer.startswith("Inode")}
+
+
+def file_types(image: Path, guests: list[str]) -> dict[str, str]:
+    """Return "regular", "directory", "symlink" and so on for each of the paths that exists."""
+    return {guest: inode.split()[3] for guest, inode in _inodes(image, guests).items()}
+
+
+def _replaces(path: Path, inode: str, is_default: bool) -> bool:
+    """Whether a tree's entry takes the place of what an image has under its name."""
+    if not path.is_symlink():
+        return not path.is_dir() and not is_default
+    if "Type: directory" in inode or f'dest: "{os.readlink(path)}"' in inode:
+        return False
+    return not is_default or 'dest: "busybox"' in inode
 
 
 def update_image(image: Path, tree: RootTree) -> None:
     """Write a tree's files into an existing image, and leave all else there as it is.
 
-    Files and links replace what has their name, unless they are among the tree's defaults.
+    Files and links replace what has their name. The tree's defaults replace only busybox's applets.
     """
     entries = {"/" + str(path.relative_to(tree.directory)): path
                for path in sorted(tree.directory.rglob("*"))}
-    present = file_types(image, list(entries))
+    present = _inodes(image, list(entries))
     commands = []
     for guest, path in entries.items():
-        is_directory = path.is_dir() and not path.is_symlink()
-        if guest in present and (is_directory or guest in tree.defaults
-                                 or path.is_symlink() and present[guest] == "directory"):
+        if guest in present and not _replaces(path, present[guest], guest in tree.defaults):
             continue
         name = debugfs_quote(path.name)
         commands.append(f"cd {debugfs_quote(posixpath.join(posixpath.dirname(guest), '.'))}")
@@ -211,7 +222,7 @@ def update_image(image: Path, tree: RootTree) -> None:
             commands.append(f"rm {name}")
         if path.is_symlink():
             commands.append(f"symlink {name} {debugfs_quote(os.readlink(path))}")
-        elif is_directory:
+        elif path.is_dir():
             commands.append(f"mkdir {name}")
         else:  # make and Python's compiled modules go by the time
             commands += [f"write {debugfs_quote(path)} {name}",

@@ -48,14 +48,16 @@ def prepare(directory: Path, argv: Sequence[StrPath], setup: Setup) -> Machine:
 
     argv[0] is a host program, unless it is one of the guest paths in `setup.files`.
     """
-    image = directory / "root.img"
+    image, arguments = directory / "root.img", argv[1:]
     if setup.furnished:
         furniture = Furniture(argv, setup.programs, setup.files)
         init = _make_furnished_root(image, furniture, argv[0], setup)
+        arguments = [*furniture.arguments(setup.memory + sum(setup.swap)), *arguments]
         setup = with_environment(setup, furniture)
     else:
         init = _make_bare_root(image, argv[0], setup)
-    return assemble(directory, Disk(image, ROOT_POSITION, throwaway=True), [init, *argv[1:]], setup)
+    root = Disk(image, ROOT_POSITION, throwaway=True)
+    return assemble(directory, root, [init, *arguments], setup)
 
 
 def _make_bare_root(image: Path, program: StrPath, setup: Setup) -> str:

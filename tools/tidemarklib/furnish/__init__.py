@@ -1,5 +1,7 @@
 """Furnish a root disk with what a command needs, so that it runs as it does on the host.
 
+docs/programs.md has the rules.
+
     needs      the programs and code that a command names
     runtimes   where programs keep their modules, if no package says so
     dpkg       the host's packages, and their files

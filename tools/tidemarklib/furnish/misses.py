@@ -24,7 +24,8 @@ from .selection import is_hidden
 _CALL_TABLES = ("/usr/include/x86_64-linux-gnu/asm/unistd_64.h", "/usr/include/asm/unistd_64.h")
 # Libraries try these in every run, and have another way if they fail.
 _OPTIONAL_CALLS = {"rseq", "clone3", "statx", "set_robust_list", "membarrier", "copy_file_range",
-                   "pidfd_open", "io_uring_setup", "pkey_alloc", "get_mempolicy"}
+                   "pidfd_open", "io_uring_setup", "pkey_alloc", "get_mempolicy",
+                   "fgetxattr", "fsetxattr", "flistxattr", "setxattr", "lsetxattr"}
 # Programs look for these in every run. Some describe the host, and would mislead the guest.
 _OPTIONAL_FILES = re.compile(r"/locale(/|$|\.alias)|/__pycache__(/|$)|^/root/\.[^/]*$"
                              r"|^/etc/(selinux|ld\.so\.|resolv\.conf|host\.conf)|^/(var/)?run/"

@@ -96,6 +96,11 @@ class Furniture:
             variables["LD_LIBRARY_PATH"] = ":".join(map(os.path.abspath, search.split(":")))
         return variables
 
+    def arguments(self, memory: int) -> list[str]:
+        """Words to put before init's own arguments, with so many bytes of memory and swap."""
+        # Java limits its heap by RAM alone, and so would never page.
+        return [f"-XX:MaxRAM={memory}"] if posixpath.basename(self.init) == "java" else []
+
     def add_own_files(self, tree: RootTree) -> None:
         """Add what changes from run to run."""
         if _LOADER_CACHE.is_file():

@@ -119,4 +119,5 @@ class Selection:
                     link = f"{mirror}/{name}"
                     if link not in MIRRORED and (not tree.has(link) or link in tree.defaults):
                         tree.add_symlink(f"{twin}/{name}", link)
-                        tree.defaults.discard(link)
+                        if mirror.endswith("bin"):
+                            tree.defaults.add(link)

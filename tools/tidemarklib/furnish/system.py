@@ -14,7 +14,7 @@ from .selection import Selection
 SHELL = "/bin/sh"
 _TERMINALS = ("linux", "dumb", "vt100", "xterm", "xterm-256color")
 _HOST_FILES = ("/etc/localtime", "/etc/os-release", "/etc/debian_version", "/etc/protocols",
-               "/etc/services", "/var/tmp", "/usr/bin", "/run",
+               "/etc/services", "/etc/terminfo", "/var/tmp", "/usr/bin", "/run",
                *(f"{directory}/terminfo/{name[0]}/{name}" for name in _TERMINALS
                  for directory in ("/lib", "/usr/share")))
 _MAY_BE_OWN = re.compile(r"/usr/(lib|libexec|share)/|/etc/(?!alternatives)")
@@ -155,4 +155,5 @@ def install(selection: Selection, tree: RootTree) -> None:
         tree.add_data(text.encode(), path, 0o644)
     tree.add_symlink("/proc/mounts", "/etc/mtab")
     tree.defaults.update(f"/{path.relative_to(tree.directory)}"
-                         for path in (tree.directory / "etc").iterdir())
+                         for path in (tree.directory / "etc").rglob("*")
+                         if path.parent.name != "alternatives")
