@@ -20,6 +20,7 @@
 #define FLUSH_PAGES 40 /* to unmap so many at once, the kernel flushes the whole TLB */
 
 static bool graded;
+static struct child parent; /* in a child, its own ends of the pipes */
 static char counters_before[VMSTAT_BYTES];
 
 void require(bool condition, const char *format, ...)
@@ -174,13 +175,30 @@ struct child held_child(void (*function)(void))
 
 	require(pid >= 0, "fork: %s", strerror(errno));
 	if (pid == 0) {
-		require(read(go[0], &byte, 1) == 1, "a child was never released");
+		parent = (struct child){.go = go[0], .done = done[1]};
+		require(read(parent.go, &byte, 1) == 1, "a child was never released");
 		function();
 		exit(write(done[1], &byte, 1) != 1);
 	}
 	close(go[0]);
 	close(done[1]);
 	return (struct child){pid, go[1], done[0]};
+}
+
+void hand_back(void)
+{
+	char byte = 0;
+
+	require(write(parent.done, &byte, 1) == 1 && read(parent.go, &byte, 1) == 1,
+		"a child lost its parent");
+}
+
+void let_run(struct child child)
+{
+	char byte = 0;
+
+	require(write(child.go, &byte, 1) == 1 && read(child.done, &byte, 1) == 1,
+		"a child ended before it had done its work");
 }
 
 void release(struct child child)
@@ -312,6 +330,12 @@ void look(const char *name)
 {
 	if (graded)
 		ask_grader("look", name, "");
+}
+
+void look_at_file(const char *name)
+{
+	if (graded)
+		ask_grader("file", name, "");
 }
 
 void stop_here(struct page *pages)

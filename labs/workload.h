@@ -70,6 +70,9 @@ struct child {
 struct child held_child(void (*function)(void));
 void release(struct child child);
 void in_child(void (*function)(void));
+/* Before its release, let a held child run until it calls hand_back(). */
+void let_run(struct child child);
+void hand_back(void);
 /* Run the function in a child, which this signal must kill. */
 void require_signal(int signal, void (*function)(void), const char *complaint);
 
@@ -81,11 +84,13 @@ void rest(void);
 /* Make the CPU forget its translations, so that it sets accessed bits again. */
 void flush_tlb(void);
 
-/* The grader counts disk transfers from begin() to end(), and reads physical memory at look().
- * Without the grader, end() prints how the kernel's counters moved. */
+/* The grader counts disk transfers from begin() to end(), reads physical memory at look(), and
+ * reads /data from the disk's image at look_at_file(). Without the grader, end() prints how the
+ * kernel's counters moved. */
 void begin(const char *phase);
 void end(const char *phase);
 void look(const char *name);
+void look_at_file(const char *name);
 
 /* Does nothing. A place for a breakpoint, with the pages that the handout talks about. */
 void stop_here(struct page *pages);

@@ -13,7 +13,7 @@ import subprocess
 import pytest
 
 from conftest import TIMEOUT_SCALE
-from lablib.tree import lab_names
+from lablib.tree import is_project, lab_names
 from tidemarklib.host import PROJECT
 
 SEPARATOR = "@@@"
@@ -74,11 +74,11 @@ def test_what_resembles_what():
     assert not resembles("process 1 at ...: present user ...", "process 1 at 0x1: present writable")
 
 
-@pytest.mark.parametrize("lab", lab_names())
+@pytest.mark.parametrize("lab", [lab for lab in lab_names() if not is_project(lab)])
 def test_the_handout_is_true_and_the_real_tree_scores_100(lab, tmp_path):
     handout = (PROJECT / "labs" / lab / "README.md").read_text()
     assert re.findall(r"^## (.*)", handout, re.MULTILINE) == [
-        "The idea", "What to write", "In gdb", "Experiment", "Questions"]
+        "The idea", "What to write", "Hints", "In gdb", "Experiment", "Questions"]
     steps = transcript(handout)
     assert ("$", f"make grade LAB={lab}", ["score: 100/100"]) in steps
     for prompt, command, shown in steps:
@@ -94,6 +94,6 @@ def test_what_the_handout_names_exists(lab):
     sources = [*PROJECT.glob("mm/**/*.[chd]*"), *PROJECT.glob("lib/*.h"),
                *PROJECT.glob("kernel/base/*.h")]
     words = set(re.findall(r"\w+", "".join(path.read_text() for path in sources)))
-    assert set(re.findall(r"`(\w+_\w+)(?:\(\))?`", handout)) <= words
-    for path in re.findall(r"`((?:mm|labs)/[\w/]+\.\w+)`", handout):
+    assert set(re.findall(r"`(\w+_\w+)(?:\(\)|\[\])?`", handout)) <= words
+    for path in re.findall(r"`((?:mm|labs)/[\w/]+\.(?!md)\w+)`", handout):
         assert (PROJECT / path).is_file()

@@ -9,12 +9,13 @@ import subprocess
 import pytest
 
 from conftest import TIMEOUT_SCALE
+from course import hand_out, quick_checkout, run
 from lablib import grade, stubs, tree
 from lablib.bench import Bench
 from lablib.places import Places
 from tidemarklib.host import BUILD, PROJECT, TidemarkError
 
-LABS = tree.lab_names()
+LABS = [lab for lab in tree.lab_names() if not tree.is_project(lab)]
 ENVIRONMENT = {name: value for name, value in os.environ.items()
                if name not in ("MAKEFLAGS", "MAKELEVEL", "TIDEMARK_BUILD")}
 
@@ -28,7 +29,7 @@ CLEAR_WITHOUT_TLB = """rmap_for_each(link, page) if (*link.pte & PTE_D) {
 HALF_SOLUTIONS = {
     "pagetables": [({"rmap_test_and_clear_accessed": "return false;",
                      "rmap_collect_dirty": CLEAR_WITHOUT_TLB},
-                    ["just after", "Accessed bits", "Every accessed"])],
+                    ["Accessed bits", "Every accessed", "just after"])],
     "zero": [({"vm_zero_idle": """if (vm_zeroed_pages == vm_queue_length[VM_QUEUE_FREE])
                   return false; prezero_one(); return true;"""}, ["It stops", "get the zeroed"])],
     "cow": [({"is_last_viewer": "return false;"}, ["The last process"])],
@@ -36,6 +37,8 @@ HALF_SOLUTIONS = {
     "launder": [({"gather_run": NO_NEIGHBOURS}, ["takes its neigh", "in order", "are active"])],
     "readaround": [({"vm_guess_allowance": "return MIN(wanted, room_to_guess());"},
                     ["closes", "opens again", "long run", "guesses freely"])],
+    "mmap": [({"vm_file_start_write": "page->object->file->writing++;"},
+              ["just been written back", "past the end", "larger than"])],
     "policy": [({"tide_victim": NEWEST_FIRST}, None)],
 }
 
@@ -61,7 +64,7 @@ def losses(report):
 
 
 def marked_files(lab):
-    return [path.relative_to(PROJECT) for path in sorted(PROJECT.glob("mm/**/*.c"))
+    return [path.relative_to(PROJECT) for path in sorted(PROJECT.glob("mm/**/*.[ch]"))
             if stubs.solutions(path.read_text(), lab)]
 
 
@@ -88,7 +91,7 @@ def assert_no_solution(lab, directory):
     everything = "\n".join(line for path in directory.rglob("*") if path.is_file()
                            for line in lines(path.read_text(errors="replace")))
     assert not re.search(r"^/\* lab \w+: ", "".join(
-        path.read_text() for path in directory.glob("mm/**/*.c")), re.MULTILINE)
+        path.read_text() for path in directory.glob("mm/**/*.[ch]")), re.MULTILINE)
     for name in marked_files(lab):
         for region in stubs.solutions((PROJECT / name).read_text(), lab):
             for body in re.findall(r"^\{\n(.*?)^\}", region[1], re.MULTILINE | re.DOTALL):
@@ -102,7 +105,8 @@ def test_nothing_scores_little_and_half_scores_part(lab, tmp_path):
     student = tmp_path / "a student"
     assert "Still to write" in make(PROJECT, "lab", f"LAB={lab}", f"DEST={student}")
     assert not any((student / name).exists()
-                   for name in (".git", "build", "tests/test_seeded_bugs.py", "tests/test_labs.py"))
+                   for name in (".git", "build", "tests/test_seeded_bugs.py", "tests/test_labs.py",
+                                "tests/answers"))
     assert [path.parent.name for path in student.glob("labs/*/README.md")] == [lab]
     assert_no_solution(lab, student)
 
@@ -124,6 +128,39 @@ def test_nothing_scores_little_and_half_scores_part(lab, tmp_path):
             lost = losses(report)
             assert len(lost) == len(expected) and all(map(str.__contains__, lost, expected)), report
     shutil.rmtree(student)
+
+
+@pytest.mark.parametrize("project", sorted(set(tree.lab_names()) - set(LABS)))
+def test_the_untouched_kernel_scores_little_in_a_project(project):
+    report = make(PROJECT, "grade", f"LAB={project}")
+    assert score(report) < 20 and losses(report)
+    assert re.search(r"MADV_MERGEABLE\) failed|\d{4} pages went to", report), report
+
+
+def test_only_a_project_may_add_counters(tmp_path):
+    checkout = quick_checkout(tmp_path / "checkout", 50)
+    student = hand_out(checkout, tmp_path / "student", "merge")
+    (checkout / "labs/merge/grade_merge.py").write_text(
+        (checkout / "labs/cow/grade_cow.py").read_text())
+    for name in ("mm/merge.c", "kernel/base/counters.def", "kernel/fork.c"):
+        (student / name).parent.mkdir(parents=True, exist_ok=True)
+        (student / name).write_text("new")
+    assert "Taken from the submission: kernel/base/counters.def, mm/merge.c\n" in run(
+        checkout, "tools/lab", "grade", "merge", f"--submission={student}")
+    student = hand_out(checkout, tmp_path / "another")
+    shutil.copytree(tmp_path / "student/kernel", student / "kernel")
+    assert "Taken from the submission: nothing" in run(
+        checkout, "tools/lab", "grade", "cow", f"--submission={student}")
+
+
+@pytest.mark.parametrize("lab", ["cow", "merge"])
+def test_a_tree_without_hints_lacks_only_them(lab, tmp_path):
+    make(PROJECT, "lab", f"LAB={lab}", f"DEST={tmp_path}", "HINTS=no")
+    whole, bare = ((top / "labs" / lab / "README.md").read_text().split("\n## ")
+                   for top in (PROJECT, tmp_path))
+    assert len(bare) == len(whole) - 1
+    assert [part.strip() for part in bare] == [part.strip() for part in whole
+                                               if not part.startswith("Hints")]
 
 
 def test_a_submission_is_graded_by_our_tests_alone(tmp_path):
@@ -179,7 +216,8 @@ def test_a_tree_that_goes_wrong_gets_a_score_and_is_told_where(tmp_path):
 def test_mistakes_are_named(tmp_path):
     (tmp_path / "precious").write_text("work")
     for words, complaint in [
-            (["lab"], "LAB=name; choose from: aging, cow"), (["lab", "LAB=cow"], "DEST="),
+            (["lab"], "LAB=name; choose from: aging, compress, cow"), (["lab", "LAB=cow"], "DEST="),
+            (["lab", "LAB=cow", f"DEST={tmp_path}/new", "HINTS=few"], "HINTS is 'few'"),
             (["grade", "LAB=../mm"], "no lab '../mm'"),
             (["lab", "LAB=cow", f"DEST={tmp_path}"], "in the way"),
             (["lab", "LAB=cow", "DEST=mm/mine"], "among the sources"),

@@ -7,7 +7,8 @@ from lablib.checks import Credit, check, measure, worst
 @check(15)
 def hot(bench: Bench) -> Credit:
     """The kernel reports references: clock keeps a busy set through a scan, and no longer
-    vm_aging_referenced() must report an accessed bit, and leave it clear for the next look."""
+    vm_aging_referenced() must report an accessed bit, and leave it clear for the next look.
+    A page must stop being fresh in good time, and only one that is still fresh may be changed."""
     run = bench.boot("hot", policy="clock")
     return worst(measure(run.disk("busy").pages_read, "pages of a busy set of 400 were read back",
                          full=100, none=400),
@@ -33,30 +34,36 @@ def turnover(bench: Bench) -> None:
 
 @check(15)
 def weights(bench: Bench) -> None:
-    """Weights start in the middle and rise with use, to a limit"""
+    """Weights start in the middle and rise with use, to a limit
+    See freebsd_admit() and freebsd_touch(). A page may arrive with a weight already."""
     bench.boot("weights")
 
 
 @check(15, needs=weights)
 def victims(bench: Bench) -> None:
-    """The scan ages pages, and a victim has no weight left"""
+    """The scan ages pages, and a victim has no weight left
+    Each call of freebsd_victim() ages one page and moves on. The host removes the victim."""
     bench.boot("victims")
 
 
 @check(5, needs=victims)
 def orphans(bench: Bench) -> None:
-    """An orphan's weight does not count"""
+    """An orphan's weight does not count
+    See policy_page_orphaned()."""
     bench.boot("orphans")
 
 
 @check(10, needs=weights)
 def background(bench: Bench) -> None:
-    """A tick ages a few pages and evicts none"""
+    """A tick ages a few pages and evicts none
+    A tick ages the same share of the pages each time, as the scan would. Weights are unsigned, and
+    a tick meets pages that have none left."""
     bench.boot("background")
 
 
 @check(20, needs=victims)
 def pause(bench: Bench) -> Credit:
-    """Under freebsd, a proven file outlasts a pause that would evict it under clock"""
+    """Under freebsd, a proven file outlasts a pause that would evict it under clock
+    Each read() is a touch(), and the weight that it earns must last for many idle looks."""
     disk = bench.boot("pause", policy="freebsd").disk("back")
     return measure(disk.pages_read, "of its 400 pages had to be read back", full=60, none=300)

@@ -18,7 +18,7 @@ static void take_cached_at(pgoff_t offset)
 		if (page->offset == offset) {
 			vm_page_evict(page);
 			memset(vm_page_data(page), JUNK_BYTE, PAGE_SIZE);
-			vm_queue_move(page, VM_QUEUE_KERNEL); /* for good, so that the junk stays */
+			vm_frame_free(page);
 		}
 	}
 }

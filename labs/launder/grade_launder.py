@@ -13,31 +13,38 @@ def _pages_a_write(run: Run, phase: str, what: str) -> Credit:
 
 @check(20)
 def anonymous(bench: Bench) -> None:
-    """Anonymous pages go to swap and come back"""
+    """Anonymous pages go to swap and come back
+    Each page of a cluster must be unmapped and busy, have a slot of its own, and be in the cluster
+    once."""
     bench.boot("sweep", check_every=500)
 
 
 @check(10, needs=anonymous)
 def mixed(bench: Bench) -> None:
-    """Pages of a mapped file go to the file, in the same scan"""
+    """Pages of a mapped file go to the file, in the same scan
+    A file's page has its blocks already, in the place where an anonymous page has its slot."""
     bench.boot("mixed", dirty_percent=100, policy="clock")
 
 
 @check(10, needs=anonymous)
 def full(bench: Bench) -> None:
-    """Swap that is scattered, and then full, loses nothing and stops nobody else"""
+    """Swap that is scattered, and then full, loses nothing and stops nobody else
+    vm_swap_alloc() may give fewer slots than it is asked for. And the pages that are gathered have
+    yet to be taken from vm_swap_free_slots()."""
     bench.boot("full", swap=2 * MIB)
 
 
 @check(15, needs=anonymous)
 def strangers(bench: Bench) -> Credit:
-    """Unrelated victims share a write"""
+    """Unrelated victims share a write
+    A cluster goes on to further victims from the laundry queue, until it is full."""
     return _pages_a_write(bench.boot("strangers"), "fill", "with no neighbours")
 
 
 @check(20, needs=anonymous)
 def neighbours(bench: Bench) -> Credit:
-    """A victim takes its neighbours along, on both sides"""
+    """A victim takes its neighbours along, on both sides
+    Look both ways from the victim. Only the PTEs may know that a neighbour is dirty."""
     run = bench.boot("neighbours")
     up = _pages_a_write(run, "up", "with neighbours above")
     down = _pages_a_write(run, "down", "with neighbours below")
@@ -46,14 +53,16 @@ def neighbours(bench: Bench) -> Credit:
 
 @check(10, needs=neighbours)
 def order(bench: Bench) -> Credit:
-    """Neighbours lie in order in swap, so that they can be read back together"""
+    """Neighbours lie in order in swap, so that they can be read back together
+    Slots are given in the order in which pages were appended."""
     disk = bench.boot("neighbours").disk("back", "swap")
     return measure(disk.pages_read / max(disk.read_requests, 1), "pages a read", full=6, none=2)
 
 
 @check(15, needs=neighbours)
 def bystanders(bench: Bench) -> Credit:
-    """Neighbours that are active, in use or clean stay, as do all with pageout_cluster=0"""
+    """Neighbours that are active, in use or clean stay, as do all with pageout_cluster=0
+    See wants_writing(), and the limit that vm_launder_cluster() sets."""
     run = bench.boot("bystanders")
     phases = {"active": "active neighbours", "used": "neighbours just used",
               "clean": "clean neighbours", "switched-off": "pageout_cluster=0"}

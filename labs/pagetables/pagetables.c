@@ -119,8 +119,13 @@ static void odd_ends(void)
 	struct page *pages = map_pages(2);
 
 	require(mlock(pages, PAGE_BYTES) == 0, "mlock failed");
+
+	struct child child = held_child(rest);
+
+	fill(pages, 0, 1, NEW); /* the copy takes the place of a locked mapping */
+	release(child);
 	set_tunable("zero_frame", 1);
-	expect(pages, 0, 2, ZEROS, "a new page");
+	expect(pages, 1, 1, ZEROS, "a new page");
 	munmap(pages, 2 * PAGE_BYTES);
 	in_child(abandon_tables);
 }

@@ -101,49 +101,59 @@ def _in_kernel(bench: Bench) -> Run:
 
 @check(10)
 def sound(bench: Bench) -> None:
-    """The kernel runs on it, with every page accounted for"""
+    """The kernel runs on it, with every page accounted for
+    Every active page must be on exactly one list. victim() must answer whichever lists are empty,
+    and leave its page on the list."""
     bench.boot("everything", policy="tide", check_every=500)
 
 
 @check(15)
 def loop(bench: Bench) -> Credit:
-    """Simulated: a loop that does not fit"""
+    """Simulated: a loop that does not fit
+    To evict the oldest page is to evict the one that is wanted next. Keep a fixed part of the
+    loop."""
     return _against_rivals(bench, "loop")
 
 
 @check(15)
 def scan(bench: Bench) -> Credit:
-    """Simulated: a working set between scans"""
+    """Simulated: a working set between scans
+    Pages that are used once must not push out those that are used often."""
     return _against_rivals(bench, "scan")
 
 
 @check(15)
 def index(bench: Bench) -> Credit:
-    """Simulated: an index and its records"""
+    """Simulated: an index and its records
+    The index pages come back sooner than the records do. Can your policy tell?"""
     return _against_rivals(bench, "index")
 
 
 @check(15)
 def phases(bench: Bench) -> Credit:
-    """Simulated: one loop after another"""
+    """Simulated: one loop after another
+    What was protected in one phase must make way in the next, when the new pages come back."""
     return _against_rivals(bench, "phases")
 
 
 @check(10, needs=loop)
 def moving(bench: Bench) -> Credit:
-    """Simulated: and yet it follows a working set that moves"""
+    """Simulated: and yet it follows a working set that moves
+    A page that keeps coming back must be able to take the place of one that is no longer used."""
     return _against_rivals(bench, "moving")
 
 
 @check(12, needs=sound)
 def kernel_loop(bench: Bench) -> Credit:
-    """In the kernel: four passes over 2000 pages, which do not fit"""
+    """In the kernel: four passes over 2000 pages, which do not fit
+    The kernel takes victims in batches. Are there enough unprotected pages for one?"""
     disk = _in_kernel(bench).disk("loop")
     return measure(disk.pages_read, "pages read", full=4000, none=7000)
 
 
 @check(8, needs=kernel_loop)
 def kernel_moved(bench: Bench) -> Credit:
-    """In the kernel: then four passes over 1000 new pages, which do"""
+    """In the kernel: then four passes over 1000 new pages, which do
+    The pages of the loop are idle now, and must make way."""
     disk = _in_kernel(bench).disk("moved")
     return measure(disk.pages_read, "pages read", full=800, none=2500)

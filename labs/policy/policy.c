@@ -30,6 +30,8 @@ static void everything(void)
 	advise(pages, 200, MADV_COLD);
 	close(file);
 	expect(pages, 0, LOOP_PAGES, TAG, "a page");
+	/* Capacity falls at a stroke, and victims are wanted from every list. */
+	require(mlock(map_pages(SET_PAGES), SET_PAGES * PAGE_BYTES) == 0, "mlock failed");
 	munmap(pages, LOOP_PAGES * PAGE_BYTES);
 }
 

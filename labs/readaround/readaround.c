@@ -62,6 +62,23 @@ static void singles(void)
 	use_singles("singles", map_data(FILE_PAGES), shuffled(CLUMPS), CLUMPS);
 }
 
+/* So much goes by between the misses that each wasted guess is given up before the next. */
+static void seldom(void)
+{
+	lock_program();
+
+	struct page *pages = map_data(FILE_PAGES);
+	const unsigned *order = shuffled(CLUMPS);
+
+	read_holes(1);
+	begin("seldom");
+	for (size_t i = 0; i < 16; i++) {
+		expect(pages, order[i] * CLUMP_PAGES, 1, DATA_TAG, "a lone page");
+		read_holes(MEMORY_PAGES / 3);
+	}
+	end("seldom");
+}
+
 /* The pattern changes twice. Each time there is a while to adapt, and then a measurement. */
 static void changing(void)
 {
@@ -120,6 +137,7 @@ static void limits(void)
 }
 
 const struct workload_case cases[] = {
-	{"tour", tour},       {"clumps", clumps}, {"singles", singles}, {"changing", changing},
-	{"swapped", swapped}, {"small", small},   {"limits", limits},   {0},
+	{"tour", tour},         {"clumps", clumps},   {"singles", singles},
+	{"changing", changing}, {"swapped", swapped}, {"small", small},
+	{"limits", limits},     {"seldom", seldom},   {0},
 };

@@ -22,33 +22,40 @@ def _percent_from_zeroed(run: Run, tag: int) -> float:
 
 @check(20)
 def fresh(bench: Bench) -> None:
-    """New memory reads as zeros, whatever its frames held"""
+    """New memory reads as zeros, whatever its frames held
+    zero_fill() must ask for a zeroed frame, and in the right object: a shared range keeps the one
+    that it has."""
     bench.boot("fresh", prezero=0)
 
 
 @check(10, needs=fresh)
 def unwritten(bench: Bench) -> Credit:
-    """Zeros that were only read never go to swap"""
-    disk = bench.boot("unwritten", policy="clock").disk("read", "swap")
+    """Zeros that were only read never go to swap
+    A page that is dirty must be written. Only a write should make it so."""
+    disk = bench.boot("unwritten", policy="clock", prezero=0).disk("read", "swap")
     return measure(disk.pages_written, "pages written", full=100, none=1000)
 
 
 @check(10, needs=fresh)
 def shortage(bench: Bench) -> None:
-    """A fault waits when there is no memory"""
-    bench.boot("shortage")
+    """A fault waits when there is no memory
+    Both the object and the frame may be refused. Then the fault must wait, and start again."""
+    bench.boot("shortage", prezero=0)
 
 
 @check(20, needs=fresh)
 def idle(bench: Bench) -> Credit:
-    """The idle thread zeroes free frames"""
+    """The idle thread zeroes free frames
+    vm_zero_idle() is called again only if it says so, and prezero_one() must get past lists that
+    are empty or all zeroed."""
     return measure(_percent_cleared(_idle(bench), "rested"),
                    "percent of the used free frames were zeroed", full=50, none=10)
 
 
 @check(10, needs=idle)
 def restraint(bench: Bench) -> Credit:
-    """It stops at its target, stays stopped after a few allocations, and obeys prezero=0"""
+    """It stops at its target, stays stopped after a few allocations, and obeys prezero=0
+    It needs two thresholds, one to start and one to stop, and a memory of which it met last."""
     run = _idle(bench)
     return worst(measure(_percent_cleared(run, "rested"),
                          "percent of the used free frames were zeroed", full=94, none=99),
@@ -60,7 +67,8 @@ def restraint(bench: Bench) -> Credit:
 
 @check(20, needs=idle)
 def choice(bench: Bench) -> Credit:
-    """Zero fills get the zeroed frames, and copies get the others"""
+    """Zero fills get the zeroed frames, and copies get the others
+    Zeroed frames are at the tail of a free list, and the warmest at its head. See take_free()."""
     run = _idle(bench)
     return worst(measure(_percent_from_zeroed(run, COPIED),
                          "percent of the copies used up a zeroed frame", full=25, none=75),
@@ -70,5 +78,6 @@ def choice(bench: Bench) -> Credit:
 
 @check(10, needs=idle)
 def churn(bench: Bench) -> None:
-    """A frame that is called zeroed is, and the count of them is right"""
+    """A frame that is called zeroed is, and the count of them is right
+    vm_zeroed_pages must follow every zeroed frame that leaves the free lists, whoever gets it."""
     bench.boot("churn", check_every=300)

@@ -122,9 +122,18 @@ static void idle(void)
 /* Frames go round between zeroed, used and freed, and must never be mistaken for each other. */
 static void churn(void)
 {
-	for (int round = 0; round < 3; round++) {
-		munmap(take_zeros(SOILED_PAGES), SOILED_PAGES * PAGE_BYTES);
+	int file = open_data(SOME_PAGES);
+	struct page *kept[4];
+
+	for (int round = 0; round < 2; round++) {
 		rest();
+		for (int copies = 0; copies < 4; copies++) /* until they must take zeroed frames */
+			fill(kept[copies] = map_with(SOME_PAGES, MAP_PRIVATE, file), 0, SOME_PAGES,
+			     COPIED);
+		for (int copies = 0; copies < 4; copies++)
+			munmap(kept[copies], SOME_PAGES * PAGE_BYTES);
+		rest();
+		munmap(take_zeros(SOILED_PAGES), SOILED_PAGES * PAGE_BYTES);
 	}
 }
 

@@ -59,6 +59,7 @@ void vm_file_count_dirty(const struct vm_page *page, int change)
 	vm_dirty_file_peak = MAX(vm_dirty_file_peak, vm_dirty_file_pages);
 }
 
+/* lab mmap: begin */
 /* Write-protected, so that we hear of the next change. A pinned page may be in the middle
  * of a write() that extends the file; its tail is not ours to clear. */
 void vm_file_start_write(struct vm_page *page)
@@ -68,6 +69,7 @@ void vm_file_start_write(struct vm_page *page)
 		vm_file_clear_tail(page);
 	page->object->file->writing++;
 }
+/* lab mmap: end */
 
 void vm_file_finish_write(struct vm_page *page)
 {
@@ -156,6 +158,7 @@ size_t vm_writeback_start(struct vm_object *object, pgoff_t first, pgoff_t end, 
 	return written;
 }
 
+/* lab mmap: begin */
 /* Everyone who waits for a write that fails is told. */
 static int sync_range(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
@@ -170,6 +173,7 @@ static int sync_range(struct vm_object *object, pgoff_t first, pgoff_t end)
 			vm_page_wait(page);
 	return file->failures == reported ? error : -EIO;
 }
+/* lab mmap: end */
 
 int vm_file_sync(struct vm_object *object, pgoff_t first, pgoff_t end)
 {

@@ -158,6 +158,7 @@ static struct vm_demand *demand_of(struct fault *fault)
 	return &fault->demand;
 }
 
+/* lab mmap: begin */
 static enum step find_page(struct fault *fault)
 {
 	struct vm_location location = vm_shadow_lookup(fault->range->object, fault->offset);
@@ -184,6 +185,7 @@ static enum step find_page(struct fault *fault)
 	fault->page = page;
 	return NEXT;
 }
+/* lab mmap: end */
 
 /* A page that was inactive or cached is rescued here, with no I/O. */
 static enum step use_page(struct fault *fault)
@@ -215,6 +217,7 @@ static enum step copy_on_write(struct fault *fault)
 }
 /* lab cow: end */
 
+/* lab mmap: begin */
 static enum step dirty_page(struct fault *fault)
 {
 	struct vm_page *page = fault->page;
@@ -230,6 +233,7 @@ static enum step dirty_page(struct fault *fault)
 	vm_page_dirty(page);
 	return NEXT;
 }
+/* lab mmap: end */
 
 static enum step map_page(struct fault *fault)
 {

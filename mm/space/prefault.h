@@ -5,6 +5,7 @@
 #include "mm/page/page.h"
 #include "mm/space/map.h"
 
+/* lab mmap: begin */
 /* What a PTE for this page may allow before a write asks for more. That write must fault if it
  * needs a copy, or would dirty a file's page: that takes disk blocks, and is counted. */
 static inline unsigned vm_mapping_protection(const struct vm_range *range,
@@ -14,6 +15,7 @@ static inline unsigned vm_mapping_protection(const struct vm_range *range,
 
 	return VM_READ | (range->protection & (direct ? ~0U : ~VM_WRITE));
 }
+/* lab mmap: end */
 
 /* Map the neighbours of a page that has just been faulted in. */
 void vm_prefault_around(struct vm_map *map, const struct vm_range *range, vaddr_t address,

@@ -1,18 +1,19 @@
 """Booting the kernel that is being graded, and what can be seen of it from outside.
 
-Figures are disk transfers as QEMU counts them, and physical memory as QEMU dumps it. The kernel's
-own counters are the student's to change, so no point rests on them.
+Figures are disk transfers as QEMU counts them, physical memory as QEMU dumps it, and files as the
+disk's image has them. The kernel's own counters are the student's to change, so none earns a point.
 """
 
 import re
 import struct
 import tempfile
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tidemarklib import launch
+from tidemarklib import images, launch
 from tidemarklib.host import MIB
-from tidemarklib.machine import Machine, Throttle
+from tidemarklib.machine import Throttle
 from tidemarklib.qemu import Qemu
 from tidemarklib.result import PAGE_SIZE, DiskStats, Outcome, Result
 
@@ -30,7 +31,7 @@ STEADY_CLOCK = ("-icount", "shift=2")
 # As labs/workload.c fills a page: this word, the page's tag and its index, over and over.
 _STAMP = struct.Struct("<8sII")
 _MAGIC = b"tidemark"
-_LOOK = re.compile(rb"@look (\S+)\r?\n")
+_LOOK = re.compile(rb"@(look|file) (\S+)\r?\n")
 _OUTPUT_LINES = 6
 
 
@@ -45,7 +46,7 @@ def stamped_file(pages: int, tag: int) -> bytes:
 
 
 class Memory:
-    """All of physical memory at one moment."""
+    """All of physical memory, or of a file on the disk, at one moment."""
 
     def __init__(self, dump: bytes) -> None:
         self._frames = [dump[at:at + PAGE_SIZE] for at in range(0, len(dump), PAGE_SIZE)]
@@ -74,10 +75,15 @@ class Run:
         return (marks[f"{phase}.end"] - marks[f"{phase}.begin"]).total(disks)
 
     def memory(self, name: str) -> Memory:
-        """Physical memory at the workload's look(name)."""
+        """What was seen at the workload's look(name) or look_at_file(name)."""
         if name not in self.looks:
             raise Failed(f"the workload never got to its step '{name}'")
         return self.looks[name]
+
+
+def _dump(qemu: Qemu, path: Path) -> bytes:
+    qemu.qmp("pmemsave", val=0, size=qemu.machine.memory, filename=str(path))
+    return path.read_bytes()
 
 
 @dataclass
@@ -123,20 +129,22 @@ class Bench:
             raise Failed(self._explain(run, self.build / kernel))
         return run
 
-    def machine(self, directory: Path, case: str, setup: launch.Setup) -> Machine:
-        return launch.prepare(directory, [self.workload, case, "--graded"], setup)
+    def start(self, directory: Path, case: str, setup: launch.Setup,
+              timeout: float) -> AbstractContextManager[Qemu]:
+        return Qemu(launch.prepare(directory, [self.workload, case, "--graded"], setup), timeout)
 
     def _run(self, case: str, setup: launch.Setup) -> Run:
         looks: dict[str, Memory] = {}
         with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
-            dump, scanned, where = Path(scratch, "memory"), 0, ""
-            with Qemu(self.machine(Path(scratch), case, setup),
-                      (MOST_PATIENCE + 1) * max(self.seconds, 1)) as qemu:
+            scanned, where = 0, ""
+            with self.start(Path(scratch), case, setup,
+                            (MOST_PATIENCE + 1) * max(self.seconds, 1)) as qemu:
                 stopwatch = Stopwatch(qemu.qmp("query-cpus-fast")[0]["thread-id"])
                 while qemu.poll():
                     if look := _LOOK.search(qemu.console, scanned):
-                        qemu.qmp("pmemsave", val=0, size=setup.memory, filename=str(dump))
-                        looks[look[1].decode(errors="replace")] = Memory(dump.read_bytes())
+                        looks[look[2].decode(errors="replace")] = Memory(
+                            _dump(qemu, Path(scratch, "memory")) if look[1] == b"look" else
+                            images.read_file(qemu.machine.disk("root").path, "/data"))
                         qemu.type(b"\n")
                     scanned = look.end() if look else max(scanned, qemu.console.rfind(b"\n"))
                     if stopwatch.has_passed(self.seconds):

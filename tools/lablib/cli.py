@@ -42,8 +42,10 @@ def _write_tree(arguments: argparse.Namespace) -> None:
     tree.require_lab(arguments.lab)
     if not arguments.destination:
         raise TidemarkError("say where to write the tree with DEST=directory")
+    if arguments.hints not in ("", "yes", "no"):
+        raise TidemarkError(f"HINTS is '{arguments.hints}'; give HINTS=no or HINTS=yes")
     destination = _path(arguments.destination)
-    origin = tree.write_student_tree(arguments.lab, destination)
+    origin = tree.write_student_tree(arguments.lab, destination, arguments.hints != "no")
     print(f"Wrote {destination}. The handout is labs/{arguments.lab}/README.md there.")
     if origin.uncommitted:
         print("It has changes that are not committed. Commit them as they are, so that a later "
@@ -57,7 +59,9 @@ def _stage(lab: str, handed_in: Path, directory: Path) -> str:
     """Make a tree of our tests and rules and the submission's mm/. Return what was taken."""
     tree.write_student_tree(lab, directory)
     tree.lend_objects(directory)
-    taken = ", ".join(tree.lay_over(submission.read(handed_in).sources, directory))
+    work = submission.read(handed_in)
+    sources = {**work.sources, **work.tables} if tree.is_project(lab) else work.sources
+    taken = ", ".join(tree.lay_over(sources, directory))
     return f"Taken from the submission: {taken or 'nothing; it has no changed sources in mm/'}\n"
 
 
@@ -126,6 +130,8 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("tree", help="write a student's tree")
     command.add_argument("lab")
     command.add_argument("destination")
+    command.add_argument("--hints", default="", metavar="yes|no",
+                         help="whether the handout keeps its hints (default: yes)")
     command.set_defaults(run=_write_tree)
     command = commands.add_parser("grade", help="score this tree, a submission or a class")
     command.add_argument("lab", nargs="?", help="may be left out in a student's tree")

@@ -41,7 +41,8 @@ class Mark:
 
 
 def load(lab: str) -> ModuleType:
-    """labs/NAME/grade_NAME.py: its checks, and in TARGETS any more that they need built."""
+    """labs/NAME/grade_NAME.py: its checks, in TARGETS any more that they need built, and in
+    SLOWNESS a factor for their time-out."""
     spec = importlib.util.spec_from_file_location(lab, PROJECT / "labs" / lab / f"grade_{lab}.py")
     assert spec and spec.loader
     module = importlib.util.module_from_spec(spec)
@@ -118,7 +119,8 @@ def marks(lab: str, tree: Path, build: str, timeout_scale: float,
         yield Mark(DOES_NOT_BUILD, 0, 100, _printable(str(error)))
         return
     places = Places(tree, given_functions(lab))
-    yield from judge(module, bench(lab, tree / build, timeout_scale, places))
+    yield from judge(module, bench(lab, tree / build,
+                                   timeout_scale * getattr(module, "SLOWNESS", 1), places))
 
 
 def write_gradescope(path: Path, all_marks: list[Mark], notes: str) -> None:

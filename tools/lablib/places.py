@@ -55,13 +55,12 @@ class Places:
         frames = self.frames(kernel, [int(address, 16) for address in re.findall(
             r"^  (0xffff[0-9a-f]{12})\b", last_words, re.MULTILINE)])
         earlier = "" if self.students(frames) else (
-            "none of your functions was running, so the harm was done earlier; "
-            "-s check_every=1 stops nearer to it\n")
+            "none of your functions was running: the harm was done earlier, and with "
+            "-s check_every=1 a panic comes soon after it\n")
         return earlier + self.show(frames)
 
     def of_crash(self, workload: Path, output: str) -> str:
         """The kernel names the instruction at which it killed a process."""
         found = re.findall(r"\(instruction at (0x[0-9a-f]{1,16})\)", output)
         frames = self.frames(workload, [int(address, 16) for address in found[-1:]])
-        return self.show(frames) if self.students(frames) else "".join(
-            f"that instruction is in {frame}\n" for frame in frames[:1])
+        return self.show(frames) if self.students(frames) else ""

@@ -28,6 +28,8 @@ MAX_BYTES = 32 * MIB  # of all that is read; the whole of mm/ is a hundredth of 
 
 # Plain names only: make would run one such as `$(shell ...).c`.
 _SOURCE = re.compile(r"mm(/[\w-][\w.-]*)+\.(c|h|def)")
+# A project may add counters and tunables.
+_TABLES = ("kernel/base/counters.def", "kernel/base/tunables.def")
 # Read to tell which lab and version a tree is, and never built or run.
 _EVIDENCE = re.compile(rf"{stamp.PATH}|labs/assigned|(labs/\w+|tools/lablib)/\w+\.(c|py)")
 _NOT_WORK = {".git", "__MACOSX"}
@@ -45,12 +47,16 @@ class Submission:
     def sources(self) -> dict[str, bytes]:
         return {name: data for name, data in self.files.items() if _SOURCE.fullmatch(name)}
 
+    @property
+    def tables(self) -> dict[str, bytes]:
+        return {name: data for name, data in self.files.items() if name in _TABLES}
+
     def text(self, name: str) -> str:
         return self.files.get(name, b"").decode(errors="replace")
 
     def write_sources(self, directory: Path) -> None:
         (directory / "mm").mkdir(parents=True)
-        for name, data in self.sources.items():
+        for name, data in {**self.sources, **self.tables}.items():
             (directory / name).parent.mkdir(parents=True, exist_ok=True)
             (directory / name).write_bytes(data)
 
@@ -112,8 +118,8 @@ def _load(listing: _Listing, is_mm: bool = False) -> Submission:
     root, room, files = _root(listing), MAX_BYTES, {}
     for path, opener in listing.items():
         name = path.removeprefix(root or "")
-        if (root is not None and path.startswith(root)
-                and (_SOURCE.fullmatch(name) or _EVIDENCE.fullmatch(name)) and (file := opener())):
+        wanted = _SOURCE.fullmatch(name) or _EVIDENCE.fullmatch(name) or name in _TABLES
+        if root is not None and path.startswith(root) and wanted and (file := opener()):
             with file:
                 data = file.read(room + 1)
             room -= len(data)

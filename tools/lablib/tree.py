@@ -1,6 +1,7 @@
 """A student's tree, and a submission laid over one."""
 
 import fnmatch
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
@@ -21,6 +22,7 @@ _QUOTE_SOLUTIONS = ["tests/test_seeded_bugs.py", "tests/test_labs.py", "tests/te
 _HAND_OUT_TREES = ["tests/test_lab_*.py", "tests/course.py"]
 _NEED_EVERY_FILE = ["tests/test_manual.py"]
 _CHECKER = "mm/check*.[ch]"  # part of the tests, though it lives in mm/
+_HINTS = re.compile(r"^## Hints\n.*?(?=^## |\Z)", re.MULTILINE | re.DOTALL)
 
 
 def lab_names() -> list[str]:
@@ -69,7 +71,7 @@ def _student_sources(lab: str) -> dict[str, str]:
     return changed
 
 
-def write_student_tree(lab: str, destination: Path) -> stamp.Stamp:
+def write_student_tree(lab: str, destination: Path, hints: bool = True) -> stamp.Stamp:
     if (PROJECT / ASSIGNED).exists():
         raise TidemarkError("this is a student's tree already; run `make lab` in the original")
     if destination.exists() and (not destination.is_dir() or any(destination.iterdir())):
@@ -77,10 +79,13 @@ def write_student_tree(lab: str, destination: Path) -> stamp.Stamp:
     if any(destination.resolve().is_relative_to(PROJECT / part) for part in _PARTS):
         raise TidemarkError(f"{destination} is among the sources; name a directory outside them")
     changed = _student_sources(lab)
+    if not hints:
+        handout = f"labs/{lab}/README.md"
+        changed[handout] = _HINTS.sub("", (PROJECT / handout).read_text(encoding="utf-8"))
     for name in _handed_out(lab):
         (destination / name).parent.mkdir(parents=True, exist_ok=True)
         if name in changed:
-            (destination / name).write_text(changed[name])
+            (destination / name).write_text(changed[name], encoding="utf-8")
         else:
             shutil.copy2(PROJECT / name, destination / name)
     (destination / ASSIGNED).write_text(lab + "\n")
