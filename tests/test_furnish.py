@@ -1,5 +1,6 @@
 """What the launcher brings for a program, its cache, and what it says when that was not enough."""
 
+import itertools
 import os
 import shlex
 import shutil
@@ -69,7 +70,10 @@ def test_there_is_always_a_shell_a_terminal_and_a_user():
      ["sh", "a.sh"], "sh tac xz", "/a.sh /b.sh /tool"),
     ({"Makefile": "CC = gcc\nall:\n\t@xz $<\n", "s/a.c": "", "data": ""}, ["make"],
      "make gcc cc xz", "/Makefile /s/a.c"),
-])
+    ({"a.c": "", "b.c": ""}, ["make", "a"], "make cc", "/a.c"),
+    ({f"m{n}.pm": f"use m{n + 1};" for n in range(600)}, ["perl", "m0.pm"], "perl",
+     " ".join(f"/m{n}.pm" for n in range(600))),
+], ids=itertools.count())
 def test_a_command_is_read_for_programs_and_code(files, command, names, code):
     for path, text in {"data": "", **files}.items():
         write(path, text)
@@ -135,6 +139,27 @@ def test_a_library_for_some_cpus_comes_in_all_its_builds(tmp_path):
           "-Llib", "-llevel", "-Wl,-rpath,$ORIGIN/lib")
     assert set(tmp_path.rglob("*.so")) <= set(programs.libraries(Path("job")))
     assert tidemark("run", "./job").returncode == 3
+
+
+def test_awkward_files_go_onto_the_cached_image(tmp_path):
+    """Times are kept, for make. The large file needs more room than a cached image has at first."""
+    names = ['a "b"', "<2>", "-n", "\udcff", "run"]
+    for name in names:
+        os.utime(write(f"d/{name}", "x"), (0, 86400))
+    with open("large", "wb") as file:
+        file.seek(600 * MIB)
+        file.write(b"end")
+    script = "cd /lib/d; stat -c %Y ./*; cat /run; tail -c3 /large; df -m / | awk '{ print $4 }'"
+    for more in ([], ["-i", f"{write('new/a' + chr(10) + 'b').parent}"]):
+        *times, rest, free = output("--block-size", "1024", "-i", "d:/lib/d", "-i", "d/run:run",
+                                    "-i", "large", *more, "busybox", "sh", "-c", script).split()
+        assert times == ["86400"] * len(names) and rest.startswith("xend") and int(free) > 500
+
+
+def test_the_current_directory_can_be_copied_in_and_make_finds_its_programs():
+    write("d/Makefile", "all:\n\t@gawk '{ print $$2 }' ../words\n")
+    write("words", "one two\n")
+    assert output("-i", ".", "sh", "-c", "cd d && make") == "two\n"
 
 
 def test_a_disk_too_small_for_packages_gets_the_libraries():

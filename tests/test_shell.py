@@ -86,6 +86,12 @@ def test_what_is_brought_stays_and_the_users_own_files_are_kept(disk, tmp_path):
     assert images.fsck(disk)[0] == 0
 
 
+def test_a_failed_script_is_told_what_to_copy_in(disk, tmp_path):
+    (tmp_path / "words").write_text("pear\n")
+    done = tidemark("shell", "--disk", disk, stdin=b"cat words\n", cwd=tmp_path)
+    assert done.returncode == 1 and done.stderr.endswith(b"  --copy-in words\n")
+
+
 def test_a_program_that_does_not_fit_is_an_error_only_if_it_was_asked_for(disk, tmp_path):
     system_tree(tmp_path / "tree").make_image(disk, 24 * MIB)
     (tmp_path / "large").write_bytes(b"#!/bin/sh\n" + b"#" * 24 * MIB)

@@ -32,6 +32,8 @@ class RootTree:
     def _place(self, guest: str) -> Path:
         """Return the host path for a guest path, vacant unless a directory is there."""
         path = self.directory / posixpath.normpath("/" + guest).lstrip("/")
+        if path == self.directory:
+            return path
         if not path.parent.resolve().is_relative_to(self.directory.resolve()):
             raise TidemarkError(f"cannot put {guest} behind a symbolic link that leads nowhere")
         path.parent.mkdir(parents=True, exist_ok=True)

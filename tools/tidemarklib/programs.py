@@ -102,7 +102,7 @@ def libraries_if_any(path: Path) -> list[Path]:
         return []
     loader = loader or _SYSTEM_LOADER
     # Nobody has asked to run this file, so it does not get to choose what the host runs.
-    if not os.path.normpath(loader).startswith(("/lib/", "/lib64/")) or not os.path.isfile(loader):
+    if not re.fullmatch(r"(/usr)?/lib(64)?/ld-[^/]+", loader) or not os.path.isfile(loader):
         return []
     # Unlike --list, the variable makes glibc's loader go on past a library that is missing.
     listing = subprocess.run([loader, *([] if loader == _SYSTEM_LOADER else ["--list"]),

@@ -21,6 +21,7 @@ from ..host import BUILD, GIB, TidemarkError
 from ..machine import ROOT_POSITION, Disk
 
 DISK_SIZE = 1 * GIB
+HOME = "/root"  # where the shell starts
 _FSCK_GAVE_UP = 4  # e2fsck's lower statuses mean clean or repaired
 
 GREETING = """\
@@ -39,7 +40,7 @@ WELCOME = f"""\
 cat <<'END'
 {GREETING}
 END
-cd /root
+cd {HOME}
 export PS1='tidemark:\\w# '
 exec sh
 """
@@ -110,7 +111,7 @@ def main(arguments: argparse.Namespace) -> int:
     setup = options.machine_setup(arguments)
     setup.terminal = attach.is_interactive()
     setup.programs = ["busybox", *arguments.programs]
-    setup.files = options.inputs(arguments.copy_in, start="/root")
+    setup.files = options.inputs(arguments.copy_in, HOME)
     furniture = Furniture((), setup.programs, setup.files)
     setup = launch.with_environment(setup, furniture)
     asked_for_more = bool(arguments.programs or setup.files)
@@ -126,7 +127,7 @@ def main(arguments: argparse.Namespace) -> int:
         root = Disk(arguments.disk, ROOT_POSITION, "root")
         machine = launch.assemble(Path(scratch), root, ["/bin/welcome"], setup)
         result = attach.run_attached(machine, arguments)
-        advice = "" if setup.terminal else misses.advice(machine, result, (), setup)
+        advice = "" if setup.terminal else misses.advice(machine, result, (), setup, HOME)
     # A person who types exit has not failed, whatever their last command returned.
     left = setup.terminal and result.status is not None
     status = attach.exit_status(result, status=0 if left else None)

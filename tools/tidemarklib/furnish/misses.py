@@ -6,6 +6,7 @@ With report_misses=1 the kernel writes entries to QEMU's debug console, each end
 """
 
 import os
+import posixpath
 import re
 import shlex
 import shutil
@@ -27,9 +28,9 @@ _OPTIONAL_CALLS = {"rseq", "clone3", "statx", "set_robust_list", "membarrier", "
                    "pidfd_open", "io_uring_setup", "pkey_alloc", "get_mempolicy",
                    "fgetxattr", "fsetxattr", "flistxattr", "setxattr", "lsetxattr"}
 # Programs look for these in every run. Some describe the host, and would mislead the guest.
-_OPTIONAL_FILES = re.compile(r"/locale(/|$|\.alias)|/__pycache__(/|$)|^/root/\.[^/]*$"
-                             r"|^/etc/(selinux|ld\.so\.|resolv\.conf|host\.conf)|^/(var/)?run/"
-                             r"|/openssl\.cnf$")
+_OPTIONAL_FILES = re.compile(r"^/usr/(lib|share)/locale|/__pycache__(/|$)|^/root/\.[^/]*$"
+                             r"|^/etc/(selinux|ld\.so\.|resolv\.conf|host\.conf|locale)"
+                             r"|^/(var/)?run/|/openssl\.cnf$")
 _MOST_FILES = 10
 _LAST_BYTES = 1 << 20  # of a long report
 
@@ -57,17 +58,22 @@ def _calls(report: Path, optional_too: bool) -> list[str]:
             if optional_too or names.get(number) not in _OPTIONAL_CALLS]
 
 
-def _on_host(paths: Iterable[str]) -> Iterator[str]:
+def _on_host(paths: Iterable[str], start: str, command: Sequence[str]) -> Iterator[str]:
     """Those that the host has and that are worth copying, each under one of its names."""
     seen = {os.getcwd(), os.path.expanduser("~")}
-    for path in (os.path.normpath(path) for path in paths):
-        if not os.path.exists(path):  # The guest's / stands for both ours and where we are.
-            path = path[1:] if path.startswith("/") else guest_path(path)
+    for missed in paths:
+        # The directory in which the guest starts stands for the one that we are in.
+        absolute = guest_path(missed)
+        spellings = [absolute, posixpath.relpath(absolute, start)]
+        if not missed.startswith("/"):
+            spellings = [posixpath.relpath(missed, start[1:] or "."), absolute]
+        path = next(filter(os.path.exists, spellings), absolute)
         real = os.path.realpath(path)
         is_vast = os.path.isdir(real) and real.count("/") <= 1 + real.startswith(("/usr/", "/var/"))
+        is_noise = (is_vast or _OPTIONAL_FILES.search(path)) and missed not in command
         if ((os.path.isfile(real) or os.path.isdir(real)) and os.access(real, os.R_OK)
-                and real not in seen and not is_vast and not is_hidden(guest_path(path))
-                and not _OPTIONAL_FILES.search(path) and "\n" not in path):
+                and real not in seen and not is_noise and not is_hidden(guest_path(path))
+                and "\n" not in path):
             seen.add(real)
             yield path
 
@@ -79,25 +85,26 @@ def _python_modules(output: str, command: Sequence[str], setup: Setup) -> Iterat
             yield from map(str, python.modules(modules))
 
 
-def _options(missed: list[str], image: Path) -> list[str]:
+def _options(missed: list[str], image: Path, start: str, command: Sequence[str]) -> list[str]:
     """Options that would bring those of the missed paths that the host has."""
-    paths = list(_on_host(missed))
+    paths = list(_on_host(missed, start, command))
     # The guest's PATH is not the host's, so the look-up for such a program is all in /bin.
     commands = [name for path in missed if (name := path.removeprefix("/bin/")) != path
                 and "/" not in name and not os.path.exists(path) and shutil.which(name)]
     try:
-        present = images.file_types(image, [guest_path(path) for path in paths])
+        present = images.file_types(image, [posixpath.join(start, path) for path in paths])
     except TidemarkError:
         present = {}
-    paths = [path for path in paths if guest_path(path) not in present
+    paths = [path for path in paths if posixpath.join(start, path) not in present
              and not any(other.startswith(path + "/") for other in paths)]
     words = [*(("--with", name) for name in commands),
              *(("--copy-in", f"./{path}" if path.startswith("-") else path) for path in paths)]
     return [shlex.join(pair) for pair in words[:_MOST_FILES]]
 
 
-def advice(machine: Machine, result: Result, command: Sequence[str], setup: Setup) -> str:
-    """Lines for the user, about a run of `command`. Its disks must still be there."""
+def advice(machine: Machine, result: Result, command: Sequence[str], setup: Setup,
+           start: str = "/") -> str:
+    """Lines for the user, about a run of `command` in the directory `start`, before its disks go."""
     if machine.misses is None or result.root is None:
         return ""
     failed = bool(result.status) or result.outcome is Outcome.TIMEOUT
@@ -108,7 +115,7 @@ def advice(machine: Machine, result: Result, command: Sequence[str], setup: Setu
     if failed:
         output = result.console[-_LAST_BYTES:].decode(errors="replace")
         missed = [*_python_modules(output, command, setup), *_read(machine.misses, "f")]
-        if options := _options(missed, result.root):
+        if options := _options(missed, result.root, start, command):
             text += ("tidemark: the program looked in vain for files that this host has. "
                      f"To bring them, add:\n  {' '.join(options)}\n")
     is_mid_line = result.status is not None and result.data[-1:] not in b"\n"

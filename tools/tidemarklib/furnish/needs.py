@@ -65,6 +65,10 @@ def _read(path: Path) -> str:
         return os.fsdecode(file.read(_LONGEST_TEXT))
 
 
+def _first_name(word: str) -> str:
+    return re.split(r"[./:]", word)[0]
+
+
 def _commands(text: str) -> Iterator[list[str]]:
     """The simple commands of a shell script, roughly."""
     words: list[str] = []
@@ -94,6 +98,8 @@ class Needs:
         self.imports: set[str] = set()  # of Python
         self._copied = copied
         self._seen: set[str] = set()
+        self._unread: list[tuple[Path, tuple[str, ...], list[str]]] = []
+        self._listings: dict[str, set[str]] = {}
 
     def require(self, name: StrPath) -> Path:
         """Add a program that the user named. If it cannot run, that is an error."""
@@ -156,6 +162,8 @@ class Needs:
             self._read_make(arguments)
         elif endings:
             self._read_arguments(arguments, endings)
+        if family == "rustc":
+            self._guess("cc")  # its linker
 
     def _read_arguments(self, arguments: Sequence[str], endings: tuple[str, ...]) -> None:
         places = ["", *(word.removeprefix("-I") for word in arguments
@@ -176,10 +184,13 @@ class Needs:
         directory = options.get("C", "")
         named = [options["f"]] if "f" in options else _MAKE[1:]
         makefiles = [path for name in named if self._find(path := os.path.join(directory, name))]
-        if not makefiles:
-            return
         code = tuple(ending for endings in _LANGUAGES.values() for ending in endings)
-        sources = self._sources(directory, code)
+        if makefiles:
+            sources = self._sources(directory, code)
+        else:  # It has changed to a directory that was copied in, or goes by its built-in rules.
+            sources = [path for guest in self._copied for path in self._sources(guest, code)]
+            sources += [word + ending for word in arguments for ending in _C
+                        if self._find(word + ending)]
         for source in [*makefiles, *sources]:
             self._take(source)
             if source in makefiles or source.endswith(_MAKE):
@@ -198,7 +209,11 @@ class Needs:
         spelled = os.path.normpath(spelled)
         if spelled not in self._seen and (file := self._take(spelled)) is not None:
             self._seen.add(spelled)
-            self._read_text(_read(file), endings, [*{*places, os.path.dirname(spelled)}])
+            self._unread.append((file, endings, sorted({*places, os.path.dirname(spelled)})))
+            if len(self._unread) == 1:  # Modules name modules, further than Python can recurse.
+                for file, endings, places in self._unread:
+                    self._read_text(_read(file), endings, places)
+                self._unread.clear()
 
     def _read_text(self, text: str, endings: tuple[str, ...], places: Sequence[str]) -> None:
         """Add what some code names. Its own modules are looked for in the directories `places`."""
@@ -216,7 +231,19 @@ class Needs:
             self.imports |= runtimes.python_imports(text)
         for word in set(re.findall(r"[\w$./:+-]+", text)):
             for place in places:
-                self._read_module(place, word, endings, places)
+                if {_first_name(word), "node_modules"} & self._listing(place):
+                    self._read_module(place, word, endings, places)
+
+    def _listing(self, place: str) -> set[str]:
+        """How a word must start to name something from a directory. This spares most look-ups."""
+        if place not in self._listings:
+            self._listings[place] = {""}
+            for directory in (self._copy_of(place), place or "."):
+                with contextlib.suppress(OSError):
+                    self._listings[place].update(map(_first_name, os.listdir(directory or "")))
+            self._listings[place].update(_first_name(os.path.basename(guest))
+                                         for guest in self._copied)
+        return self._listings[place]
 
     def _read_module(self, place: str, word: str, endings: tuple[str, ...],
                      places: Sequence[str]) -> None:

@@ -14,7 +14,7 @@ from .selection import Selection
 SHELL = "/bin/sh"
 _TERMINALS = ("linux", "dumb", "vt100", "xterm", "xterm-256color")
 _HOST_FILES = ("/etc/localtime", "/etc/os-release", "/etc/debian_version", "/etc/protocols",
-               "/etc/services", "/etc/terminfo", "/var/tmp", "/usr/bin", "/run",
+               "/etc/services", "/etc/terminfo", "/var/tmp", "/usr/bin",
                *(f"{directory}/terminfo/{name[0]}/{name}" for name in _TERMINALS
                  for directory in ("/lib", "/usr/share")))
 _MAY_BE_OWN = re.compile(r"/usr/(lib|libexec|share)/|/etc/(?!alternatives)")
