@@ -29,8 +29,10 @@ enum record_type {
 enum record_flag {
 	RECORD_DIRTY = 1 << 0,
 	RECORD_FILE = 1 << 1,
-	RECORD_SHARED = 1 << 2, /* these two, of a range */
+	RECORD_SHARED = 1 << 2, /* from here on, of a range */
 	RECORD_STACK = 1 << 3,
+	RECORD_ASKED = 1 << 4,   /* as mmap() made it, before it was joined to its neighbours */
+	RECORD_LOADING = 1 << 5, /* exec is not yet done */
 };
 
 struct record {

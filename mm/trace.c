@@ -66,7 +66,8 @@ static void record_range(const struct vm_map *map, struct vm_range *range, uint6
 
 	record->flags = (source && source->file ? RECORD_FILE : 0) |
 			(range->flags & VM_RANGE_SHARED ? RECORD_SHARED : 0) |
-			(range->flags & VM_RANGE_STACK ? RECORD_STACK : 0);
+			(range->flags & VM_RANGE_STACK ? RECORD_STACK : 0) |
+			(map->heap_start ? 0 : RECORD_LOADING);
 	record->range.pid_and_start = pid << PID_SHIFT | range->start;
 	record->range.end = range->end;
 	record->range.shows =

@@ -106,8 +106,8 @@ class Machine:
 
     def qemu_command(self) -> list[str]:
         """The command that boots this machine with its console on standard input and output."""
-        command = [qemu_program(), "-m", f"{self.memory // KIB}K", "-nodefaults", "-display", "none",
-                   "-no-reboot", "-serial", "stdio"]
+        command = [qemu_program(), "-m", f"{self.memory // KIB}K", "-nodefaults",
+                   "-display", "none", "-no-reboot", "-serial", "stdio"]
         if self.cpu:
             command += ["-cpu", self.cpu]
         if self.misses:

@@ -33,7 +33,8 @@ def lines(trace: Trace, root: Path) -> Iterator[str]:
     paths = dict.fromkeys(names.get(number, "") for number in trace.executed)
     programs = [path for path in paths if path and not re.search(r"\.so(\.|$)", path)]
     with tempfile.TemporaryDirectory(prefix="tidemark-") as scratch:
-        for path in programs[:_PROGRAMS_MOST]:
+        for number, path in enumerate(programs[:_PROGRAMS_MOST]):
+            yield f"program {path}"
             copy = Path(scratch, "program")
             try:
                 with copy.open("wb") as file:
@@ -42,6 +43,5 @@ def lines(trace: Trace, root: Path) -> Iterator[str]:
                 found = _symbols(copy)
             except TidemarkError:  # It has gone, or is no ELF file.
                 continue
-            if found:
-                yield f"symbols {path}"
-                yield from (f"symbol {address:x} {size:x} {name}" for address, size, name in found)
+            for address, size, name in found:
+                yield f"symbol {number} {address:x} {size:x} {name}"

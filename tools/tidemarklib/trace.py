@@ -3,6 +3,7 @@
 import enum
 import os
 import re
+import shlex
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -21,7 +22,7 @@ _PAGE_RECORD = struct.Struct("<BBBBIIIQQ")
 RANGE_RECORD = struct.Struct("<BBxB4xQQII")
 _STATISTIC = struct.Struct("<8xQQ8x")
 _TEXT = struct.Struct("<B7x24s")
-_PID_SHIFT = 48
+PID_SHIFT = 48
 _CHUNK_RECORDS = 1 << 17
 
 
@@ -48,6 +49,8 @@ class Flag(enum.IntFlag):
     FILE = 2
     SHARED = 4
     STACK = 8
+    ASKED = 16
+    LOADING = 32
 
 
 EXECUTE = 4  # in a range's protection
@@ -90,6 +93,12 @@ class Trace:
         return {int(found[1]): found[2] for line in self.lines.get("file", [])
                 if (found := re.fullmatch(r"([0-9]{1,20}) (.*)", line))}
 
+    def debug_command(self) -> str | None:
+        """What opens gdb at the event whose number follows, if the run was recorded."""
+        name = self.value("recording")
+        name = "./" + name if name.startswith("-") else name
+        return f"tidemark debug --replay {shlex.quote(name)} --event" if name else None
+
     def warnings(self) -> list[str]:
         found = []
         if not self.complete:
@@ -107,12 +116,18 @@ class Trace:
             for first in range(0, self.records, _CHUNK_RECORDS):
                 yield file.read(min(self.records - first, _CHUNK_RECORDS) * RECORD_SIZE)
 
+    def find(self, *wanted: Type) -> Iterator[tuple[bytes, int]]:
+        """Each record of these types: its chunk, and where it starts there."""
+        for chunk in self.chunks():
+            for at in _positions(chunk[::RECORD_SIZE], *wanted):
+                yield chunk, at
+
     def page_records(self) -> Iterator[PageRecord]:
         for chunk in self.chunks():
             for fields in _PAGE_RECORD.iter_unpack(chunk):
                 if Type.FAULT <= fields[0] <= Type.FRAME:
                     place = fields[-1] if fields[0] == Type.FAULT else 0
-                    yield PageRecord._make(fields[:-1] + divmod(place, 1 << _PID_SHIFT))
+                    yield PageRecord._make(fields[:-1] + divmod(place, 1 << PID_SHIFT))
 
 
 def _count_records(path: Path) -> int:
@@ -135,8 +150,9 @@ def _count_records(path: Path) -> int:
     return path.stat().st_size // RECORD_SIZE - 1
 
 
-def _positions(types: bytes, wanted: Type) -> Iterator[int]:
-    return (match.start() * RECORD_SIZE for match in re.finditer(b"\\x%02x" % wanted, types))
+def _positions(types: bytes, *wanted: Type) -> Iterator[int]:
+    pattern = b"[%b]" % b"".join(b"\\x%02x" % kind for kind in wanted)
+    return (match.start() * RECORD_SIZE for match in re.finditer(pattern, types))
 
 
 def load(path: Path) -> Trace:

@@ -8,21 +8,26 @@ Record a trace with `tidemark run --trace FILE`. Several are shown side by side:
 """
 
 import argparse
+import contextlib
 import sys
 from pathlib import Path
 
-from .. import report, trace
+from .. import recording, report, trace
 from ..host import TidemarkError
+from ..replay import archive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a recorded trace")
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE",
+                        help="a trace or a recording")
     parser.add_argument("-o", "--output", type=Path, default="report.html", metavar="PAGE",
                         help="where to write the page (default: %(default)s)")
     parser.add_argument("--title", help="the page's heading (default: the command that was run)")
 
 
 def _check_output(output: Path) -> None:
+    if archive.is_recording(output):
+        raise TidemarkError(f"will not write the page over {output}, which is a recording")
     if output.is_file():
         with output.open("rb") as file:
             if file.read(len(trace.MAGIC)) == trace.MAGIC:
@@ -33,11 +38,12 @@ def _check_output(output: Path) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     _check_output(arguments.output)
-    traces = [trace.load(path) for path in arguments.files]
-    for each in traces:
-        for warning in report.warnings(each):
-            print(f"tidemark: {each.path}: {warning}", file=sys.stderr)
-    page = report.render(traces, arguments.title)
+    with contextlib.ExitStack() as stack:
+        traces = [stack.enter_context(recording.opened(path)) for path in arguments.files]
+        for path, each in zip(arguments.files, traces):
+            for warning in report.warnings(each):
+                print(f"tidemark: {path}: {warning}", file=sys.stderr)
+        page = report.render(traces, arguments.title)
     arguments.output.write_bytes(page)
     print(f"Wrote {arguments.output} ({len(page) / 1e6:.1f} MB); open it in a browser.",
           file=sys.stderr)

@@ -59,10 +59,9 @@ class Replay:
 
     def failure(self, cause: str) -> TidemarkError:
         theirs = self.description.qemu
-        return TidemarkError(
-            f"cannot replay {self._file.path}: {cause}. It is damaged, or needs the very QEMU and "
-            "firmware that made it" + (f" ({theirs}; this is {self._qemu})"
-                                        if theirs != self._qemu else ""))
+        versions = f" ({theirs}; this is {self._qemu})" if theirs != self._qemu else ""
+        return TidemarkError(f"cannot replay {self._file.path}: {cause}. It is damaged, or needs "
+                             f"the very QEMU and firmware that made it{versions}")
 
     def check_output(self, data: bytes) -> None:
         if data != self._console[self._seen:self._seen + len(data)]:

@@ -6,6 +6,7 @@
     addresses.js  the address-against-time map
     frames.js     the frame map
     story.js      the life of one page
+    regions.js    the regions that paged, and finding an address
     main.js       the runs side by side, and the controls
 """
 
@@ -16,6 +17,7 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..explain.layout import final_layout
 from ..host import ToolMissing
 from ..trace import RECORD_SIZE, Trace
 
@@ -23,7 +25,7 @@ RECORDS_MAX = 1 << 24  # of one trace; a browser needs some 25 bytes for each
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("model.js", "common.js", "charts.js", "addresses.js", "frames.js", "story.js",
-            "main.js")
+            "regions.js", "main.js")
 _D3 = "/usr/share/javascript/d3/d3.min.js"
 _D3_CREDIT = "/* D3 3.5, copyright Michael Bostock, BSD 3-clause licence: d3js.org */\n"
 
@@ -60,10 +62,22 @@ def _data_blocks(number: int, trace: Trace) -> list[str]:
     return blocks
 
 
+def _describe_run(trace: Trace) -> dict[str, object]:
+    layout = final_layout(trace)
+    return {
+        "file": trace.name, "records": min(trace.records, RECORDS_MAX), "events": trace.events,
+        "lines": {kind: lines for kind, lines in trace.lines.items()
+                  if kind not in ("symbol", "file")},
+        "warnings": warnings(trace), "debug": trace.debug_command(), "files": layout.files,
+        "symbols": [(program, [(symbol.name, symbol.address) for symbol in symbols])
+                    for program, symbols in layout.symbols.items()],
+        "layouts": {pid: {"regions": layout.regions(process), "program": process.program,
+                          "origin": process.origin, "name": process.name}
+                    for pid, process in layout.processes.items()}}
+
+
 def _description(traces: Sequence[Trace], title: str | None) -> str:
-    runs = [{"file": trace.name, "records": min(trace.records, RECORDS_MAX),
-             "events": trace.events, "lines": trace.lines, "warnings": warnings(trace)}
-            for trace in traces]
+    runs = list(map(_describe_run, traces))
     # With no "<" in it, nothing that a trace says can end the element or open another.
     text = json.dumps({"title": title, "runs": runs}).replace("<", "\\u003c")
     return f'<script type="application/json" id="description">{text}</script>'

@@ -136,7 +136,7 @@ class AddressMap extends TimePlot {
       const {pid, object} = rows[start], last = owners.at(-1);
       while (end < endRow && rows[end].pid === pid && rows[end].object === object) end++;
       const thin = this.y(start) - this.y(end) < AddressMap.LABEL_HEIGHT;
-      const kin = thin ? run.programs.get(pid) : undefined;
+      const kin = thin ? run.programOf(pid) : undefined;
       if (kin !== undefined && kin === last?.kin)
         Object.assign(last, {end, label: `${kin} (${++last.count} processes)`});
       else
@@ -145,13 +145,29 @@ class AddressMap extends TimePlot {
     return owners;
   }
 
+  // The rows of each region within a process.
+  regions() {
+    const run = this.run, [firstRow, endRow] = this.panel.rows, regions = [];
+    for (let row = firstRow; row < Math.min(endRow, run.rows.length); row++) {
+      const label = run.regionName(row), pid = run.rows[row].pid, last = regions.at(-1);
+      if (last && last.label === label && last.pid === pid) last.end++;
+      else regions.push({start: row, end: row + 1, label, pid});
+    }
+    return regions.filter(({label}) => label);
+  }
+
+  // Owners are named on the left, and their regions on the right.
   drawOwners() {
-    for (const {start, end, label} of this.owners()) {
-      const top = this.y(end), bottom = this.y(start);
-      if (bottom - top < AddressMap.LABEL_HEIGHT) continue;
-      for (const y of [top, bottom])
-        this.marks.append("line").attr({class: "divider", x2: this.width, y1: y, y2: y});
-      this.marks.append("text").attr({class: "label", x: 6, y: top + 16}).text(label);
+    for (const [parts, x, anchor] of [[this.owners(), 6, "start"],
+                                      [this.regions(), this.width - 6, "end"]]) {
+      for (const {start, end, label} of parts) {
+        const top = this.y(end), bottom = this.y(start);
+        if (bottom - top < AddressMap.LABEL_HEIGHT) continue;
+        for (const y of [top, bottom])
+          this.marks.append("line").attr({class: "divider", x2: this.width, y1: y, y2: y});
+        this.marks.append("text").attr({class: "label", x, y: top + 16, "text-anchor": anchor})
+          .text(label);
+      }
     }
   }
 
@@ -205,7 +221,7 @@ class AddressMap extends TimePlot {
   describe(time, y) {
     const row = Math.floor(y);
     return this.run.rows[row] &&
-           `${this.run.ownerName(row)}\n${this.run.placeName(row)} at ${time.toFixed(3)} s`;
+           `${this.run.fullName(row)}\n${this.run.placeName(row)} at ${time.toFixed(3)} s`;
   }
 }
 

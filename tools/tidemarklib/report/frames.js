@@ -112,7 +112,7 @@ class FrameMap {
     const text = `frame 0x${frame.toString(16)}: ${stateLabel(this.queueOf(frame))}`;
     if (page === NONE) return text;
     return `${text}, weight ${run.weight[event]}\n` +
-           `${run.ownerName(run.homeRow[page])}, ${run.placeName(run.homeRow[page])}`;
+           `${run.fullName(run.homeRow[page])}, ${run.placeName(run.homeRow[page])}`;
   }
 }
 

@@ -59,6 +59,7 @@ class Panel {
     const cell = id => d3.select(id).append("div");
     const tall = Math.max(240, innerHeight - 590);
     this.addresses = new AddressMap(cell("#addresses"), this, tall);
+    this.regions = new RegionTable(cell("#regions"), this);
     this.queues = new QueueChart(cell("#queues"), this, 120);
     this.traffic = new TrafficChart(cell("#traffic"), this, 110);
     this.frames = new FrameMap(cell("#frames"), this);
@@ -200,6 +201,9 @@ function connectControls(runs) {
   d3.select("#magnify").on("change", function () {
     report.magnified = this.checked;
     for (const panel of report.panels) panel.queues.draw();
+  });
+  d3.select("#find").on("keydown", function () {
+    if (d3.event.key === "Enter") findAddress(this.value);
   });
   d3.select("#undock").on("click", () => d3.select("#life").classed("docked", false));
   let resizing;

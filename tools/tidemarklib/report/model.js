@@ -5,10 +5,11 @@
 
 const RECORD_SIZE = 32, PAGE_SIZE = 4096, SECTOR_SIZE = 512, NONE = -1;
 const FAULT = 1, REFERENCE = 2, QUEUE = 3, TRANSFER = 4, EVICT = 5, FRAME = 6, CLUSTER = 7,
-      PROGRAM = 8, STATISTIC = 9, SAMPLE = 10, TEXT = 11, END = 12;
+      STATISTIC = 9, SAMPLE = 10, TEXT = 11, END = 12, WEIGHT = 13, PROCESS = 14;
 const FREED = 0;  // an event of our own: a page has been thrown away
 const MINOR = 0, MAJOR = 1, ZERO_FILL = 2, COPY = 3, PREFAULT = 4;
 const DIRTY = 1, FILE = 2;
+const REGION_BISECTOR = d3.bisector(region => region[0]);  // a region is [start, end, name]
 
 // Values by a pair of numbers.
 class PairMap {
@@ -53,6 +54,10 @@ class Run {
     const lines = description.lines;
     Object.assign(this, {file: description.file, warnings: description.warnings,
                          recorded: description.events, tunables: lines.tunable ?? []});
+    Object.assign(this, {debug: description.debug, files: description.files,
+                         symbols: description.symbols, layouts: description.layouts});
+    this.reasons = lines.reason ?? [];
+    this.hasWeights = this.tunables.includes("trace_weights=1");
     this.policy = lines.policy?.[0] ?? "unknown";
     this.command = lines.command?.[0] ?? "";
     this.frameCount = Number(lines.frames[0]);
@@ -68,7 +73,8 @@ class Run {
     this.allocate(description.records);
     this.pages = [];            // {object, offset, file, row}: `row` is where it was first mapped
     this.rows = [];             // {pid, address}, or for a page never mapped {object, offset}
-    this.programs = new Map();  // names by pid
+    this.evictions = [];        // the events that are
+    this.processEvents = [];    // holds, releases and kills
     this.sampleTimes = [];
     this.series = this.statistics.map(() => ({samples: [], values: []}));
     this.gaps = [];             // [from, to]: times in which events were dropped
@@ -78,14 +84,16 @@ class Run {
     // Only while reading.
     this.pageByName = new PairMap();
     this.rowByAddress = new PairMap();
+    this.pageBySlot = new Map();
     this.framePage = new Int32Array(this.frameCount).fill(NONE);
     this.frameQueue = new Uint8Array(this.frameCount).fill(this.GONE);
-    this.microseconds = this.clusterPages = 0;
+    this.microseconds = this.clusterPages = this.numbered = 0;
   }
 
   allocate(size) {
     const arrays = {time: Float64Array, type: Uint8Array, detail: Uint8Array, state: Uint8Array,
                     weight: Uint8Array, flags: Uint8Array, frame: Int32Array, page: Int32Array,
+                    why: Uint8Array, number: Uint32Array,  // as the kernel counts events
                     extra: Int32Array};  // a fault's row, or the size of a transfer's cluster
     for (const [name, Type] of Object.entries(arrays)) {
       const old = this[name];
@@ -97,22 +105,24 @@ class Run {
   read(chunk) {
     for (let i = 0; i < chunk.count; i++) {
       const type = chunk.bytes[i];
-      if (type === TEXT || type > END || type === 0) continue;
+      if (type === TEXT || type > PROCESS || type === 0) continue;
+      if (type <= EVICT || type === CLUSTER || type >= WEIGHT) this.numbered++;
       // The clock has 32 bits and wraps, but samples come far more often than that.
       this.microseconds += (chunk.field(i, 4, 4) - this.microseconds) >>> 0;
       this.duration = this.microseconds / 1e6;
-      if (type <= FRAME) this.readPage(chunk, i, type);
+      if (type <= FRAME || type === WEIGHT) this.readPage(chunk, i, type);
       else if (type === CLUSTER)
         this.clusterPages = Math.ceil(chunk.field(i, 8, 4) * SECTOR_SIZE / PAGE_SIZE);
-      else if (type === PROGRAM) this.readProgram(chunk, i);
+      else if (type === PROCESS) this.readProcess(chunk, i);
       else if (type === STATISTIC) this.readStatistic(chunk.field(i, 8, 8), chunk.field(i, 16, 8));
       else if (type === SAMPLE) this.sampleTimes.push(this.duration);
     }
   }
 
-  readProgram(chunk, i) {
-    const bytes = Uint8Array.from({length: 16}, (_, at) => chunk.field(i, 16 + at, 1));
-    this.programs.set(chunk.field(i, 8, 8), new TextDecoder().decode(bytes).split("\0")[0]);
+  readProcess(chunk, i) {
+    this.processEvents.push({number: this.numbered, time: this.duration,
+                             detail: chunk.field(i, 1, 1), pid: chunk.field(i, 8, 4),
+                             why: chunk.field(i, 12, 4)});
   }
 
   readStatistic(index, value) {
@@ -135,6 +145,9 @@ class Run {
     // A frame that was set aside for a read which never began has held no page.
     const unused = type === QUEUE && this.framePage[frame] === NONE &&
                    this.states[detail] === "transit";
+    const slot = type === FAULT ? 0 : chunk.field(i, 24, 4);
+    if (type === TRANSFER && this.framePage[frame] === NONE && this.pageBySlot.has(slot))
+      this.framePage[frame] = this.pageBySlot.get(slot);
     if (object && !unused)
       this.identify(frame, object, chunk.field(i, 16, 8), flags, type === FRAME);
     else if (type === FRAME || this.holdsNoPage[this.frameQueue[frame]]) this.vacate(frame);
@@ -144,7 +157,12 @@ class Run {
     this.weight[at] = chunk.field(i, 2, 1);
     this.flags[at] = flags;
     if (type === TRANSFER) this.extra[at] = this.clusterPages;
-    if (type === EVICT) this.framePage[frame] = NONE;
+    if (type !== FAULT) this.why[at] = chunk.field(i, 28, 1);
+    if (type === EVICT) {
+      this.evictions.push(at);
+      if (slot) this.pageBySlot.set(slot, this.framePage[frame]);
+      this.framePage[frame] = NONE;
+    }
     if (type === FAULT && this.page[at] !== NONE) {
       this.extra[at] = this.rowAt(chunk.field(i, 30, 2), chunk.field(i, 24, 6));
       this.pages[this.page[at]].row ??= this.extra[at];
@@ -155,6 +173,7 @@ class Run {
     if (this.count === this.time.length) this.allocate(Math.ceil(this.count * 1.25));
     const at = this.count++;
     this.time[at] = this.duration;
+    this.number[at] = this.numbered;
     this.type[at] = type;
     this.frame[at] = frame;
     this.page[at] = this.framePage[frame];
@@ -167,8 +186,8 @@ class Run {
     this.framePage[frame] = NONE;
   }
 
-  // A page's name is its object and offset. If that changes while it stays in its frame, as
-  // when a shadow chain collapses, it is still the same page.
+  // A page's name is its object and offset. If that changes while it stays in its frame or slot,
+  // as when a shadow chain collapses, it is still the same page.
   identify(frame, object, offset, flags, afterGap) {
     const known = this.pages[this.framePage[frame]];
     if (known?.object === object && known.offset === offset) return;
@@ -202,7 +221,8 @@ class Run {
     for (let i = 0; i < this.count; i++)
       if (this.type[i] === FAULT) this.extra[i] = rank[this.extra[i]];
     if (this.damaged) this.warnings.push(`${this.damaged} damaged records were left out`);
-    this.pageByName = this.rowByAddress = this.framePage = this.frameQueue = null;
+    this.pageByName = this.pageBySlot = this.rowByAddress = this.framePage = null;
+    this.frameQueue = null;
   }
 
   // How many events had happened by `time`.
@@ -245,10 +265,51 @@ class Run {
     return events;
   }
 
+  // How many evictions there were between two events.
+  evictionsBetween(first, second) {
+    return d3.bisectRight(this.evictions, second) - d3.bisectRight(this.evictions, first);
+  }
+
+  because(why) {
+    return why && this.reasons[why] ? `: ${this.reasons[why]}` : "";
+  }
+
+  programOf(pid) {
+    return this.layouts[pid]?.name;
+  }
+
+  processName(pid) {
+    return `${this.programOf(pid) ?? "process"} (${pid})`;
+  }
+
+  fileName(object) {
+    if (this.files[object]) return `file ${this.files[object]}`;
+    return this.reasons.length ? "metadata and unopened files" : `file ${object}`;
+  }
+
   ownerName(row) {
     const {pid, object, file} = this.rows[row];
-    if (pid === undefined) return file ? `file ${object}` : `object ${object}`;
-    return `${this.programs.get(pid) ?? "process"} (${pid})`;
+    if (pid === undefined) return file ? this.fileName(object) : `object ${object}`;
+    return this.processName(pid);
+  }
+
+  // The heap, the stack, a file or a mapping: the last that the process had at that address.
+  regionName(row) {
+    const {pid, address} = this.rows[row], regions = this.layouts[pid]?.regions ?? [];
+    const region = regions[REGION_BISECTOR.right(regions, address) - 1];
+    return address < region?.[1] ? region[2] : undefined;
+  }
+
+  regionOfPage(page) {
+    const {file, object} = this.pages[page], row = this.homeRow[page];
+    if (file) return this.fileName(object);
+    const region = this.regionName(row)?.replace(/^file /, "changed copy of ");
+    return [this.programOf(this.rows[row].pid), region ?? "anonymous memory"].filter(Boolean)
+      .join(": ");
+  }
+
+  fullName(row) {
+    return [this.ownerName(row), this.regionName(row)].filter(Boolean).join(", ");
   }
 
   placeName(row) {
