@@ -3,6 +3,7 @@
 #include "drivers/trace_port.h"
 #include "kernel/base/counter.h"
 #include "kernel/base/panic.h"
+#include "kernel/base/tunable.h"
 #include "lib/string.h"
 
 #define TRACE_VERSION 1
@@ -69,6 +70,18 @@ void record_program(uint64_t pid)
 	last.program.pid = pid;
 	memcpy(last.program.name, current_thread->name, THREAD_NAME_SIZE);
 	record_add(RECORD_PROGRAM, 0)->program = last.program;
+}
+
+void record_mapping(uint64_t pid, vaddr_t start, size_t length)
+{
+	if (trace_file_events >= tunables.trace_events)
+		return;
+
+	struct record *record = record_add(RECORD_RANGE, 0);
+
+	record->flags = RECORD_ASKED;
+	record->range.pid_and_start = pid << RECORD_PID_SHIFT | start;
+	record->range.end = start + length;
 }
 
 void record_cluster(const struct disk_request *request)

@@ -26,13 +26,16 @@ enum record_type {
 	RECORD_RANGE,
 };
 
+#define RECORD_PID_SHIFT 48 /* user addresses leave the bits from here up free */
+
 enum record_flag {
 	RECORD_DIRTY = 1 << 0,
 	RECORD_FILE = 1 << 1,
 	RECORD_SHARED = 1 << 2, /* from here on, of a range */
 	RECORD_STACK = 1 << 3,
-	RECORD_ASKED = 1 << 4,   /* as mmap() made it, before it was joined to its neighbours */
-	RECORD_LOADING = 1 << 5, /* exec is not yet done */
+	RECORD_ASKED = 1 << 4,      /* as mmap() made it, before it was joined to its neighbours */
+	RECORD_LOADING = 1 << 5,    /* exec is not yet done */
+	RECORD_REFERENCED = 1 << 6, /* of a page: by a mapping that has gone */
 };
 
 struct record {
@@ -83,6 +86,8 @@ void trace_file_flush(void);
 struct record *record_add(enum record_type type, unsigned detail);
 /* Name the running process, unless it is the one named last. That covers fork and exec. */
 void record_program(uint64_t pid);
+/* Say that mmap() or mremap() has made a mapping. */
+void record_mapping(uint64_t pid, vaddr_t start, size_t length);
 /* The event of a disk command. */
 void record_cluster(const struct disk_request *request);
 /* Add a line "kind value" to the trace's description of itself. */

@@ -5,6 +5,7 @@
 #include "kernel/process.h"
 #include "kernel/syscall.h"
 #include "kernel/user.h"
+#include "mm/probe.h"
 #include "mm/space/map.h"
 
 #define PROT_ALL (VM_READ | VM_WRITE | VM_EXECUTE)
@@ -57,6 +58,14 @@ static long changed(long result)
 {
 	vm_map_end_change(current_thread->map);
 	return result;
+}
+
+/* The same for a new mapping, which the trace must tell from the neighbours that it has joined. */
+static long mapped(long result, size_t length)
+{
+	if (vm_tracing && result >= 0)
+		record_mapping(current_thread->map->pid, result, length);
+	return changed(result);
 }
 
 /* Does RLIMIT_DATA allow `length` more bytes of private, writable memory? */
@@ -182,7 +191,7 @@ long sys_mmap(vaddr_t address, size_t length, unsigned protection, unsigned flag
 		result = choose_object(&mapping, file, position);
 	if (result < 0)
 		return result;
-	result = changed(vm_map_insert(to_change(), &mapping));
+	result = mapped(vm_map_insert(to_change(), &mapping), mapping.length);
 	vm_object_release(mapping.object);
 	return result;
 }
@@ -231,7 +240,8 @@ long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags,
 	if (new_length > USER_END ||
 	    (new_length > length && !data_limit_allows(new_length - length)))
 		return -ENOMEM;
-	return changed(vm_map_remap(to_change(), start, length, new_length, flags, target));
+	return mapped(vm_map_remap(to_change(), start, length, new_length, flags, target),
+		      new_length);
 }
 
 long sys_madvise(vaddr_t start, size_t length, int advice)

@@ -9,7 +9,6 @@
 #include "mm/vm.h"
 
 #define MOVES_PER_SAMPLE 512 /* a burst between two ticks still gets a curve */
-#define PID_SHIFT 48         /* user addresses leave the bits from here up free */
 
 bool vm_tracing;
 
@@ -26,6 +25,7 @@ static struct record *record_page(enum record_type type, unsigned detail, struct
 	if (page->object) {
 		record->weight = page->policy.weight;
 		record->flags = (page->dirty ? RECORD_DIRTY : 0) |
+				(page->referenced ? RECORD_REFERENCED : 0) |
 				(vm_page_is_file(page) ? RECORD_FILE : 0);
 		record->page.slot = vm_page_is_file(page) ? 0 : page->slot;
 		record->page.why = (type == RECORD_TRANSFER ? page->io_why : 0) ?: page->policy.why;
@@ -68,7 +68,7 @@ static void record_range(const struct vm_map *map, struct vm_range *range, uint6
 			(range->flags & VM_RANGE_SHARED ? RECORD_SHARED : 0) |
 			(range->flags & VM_RANGE_STACK ? RECORD_STACK : 0) |
 			(map->heap_start ? 0 : RECORD_LOADING);
-	record->range.pid_and_start = pid << PID_SHIFT | range->start;
+	record->range.pid_and_start = pid << RECORD_PID_SHIFT | range->start;
 	record->range.end = range->end;
 	record->range.shows =
 		source ? range->offset << 32 | (uint32_t)source->policy.id : map->heap_start;
@@ -127,7 +127,7 @@ void vm_trace_fault(struct vm_map *map, vaddr_t address, struct vm_page *page,
 	if (!range->traced)
 		record_range(map, range, pid);
 	record_page(RECORD_FAULT, kind, page)->page.pid_and_address =
-		pid << PID_SHIFT | ROUND_DOWN(address, PAGE_SIZE);
+		pid << RECORD_PID_SHIFT | ROUND_DOWN(address, PAGE_SIZE);
 	trace_file_count_event();
 }
 

@@ -12,8 +12,9 @@ from tidemarklib.host import BUILD, PROJECT
 
 TIDEMARK = PROJECT / "tools/tidemark"
 DEBUGGEE = BUILD / "debuggee"
+CRASH = BUILD / "crash"
 TIMEOUT = 120 * TIMEOUT_SCALE
-VM_COMMANDS = "follow map object page queues rmap start swap symbols threads walk".split()
+VM_COMMANDS = "event follow map object page queues rmap start swap symbols threads walk".split()
 
 
 def session(commands, *program, cwd=None):
@@ -40,7 +41,8 @@ def test_help_and_mistakes(tmp_path):
                 "vm map 99": "no process 99", "vm walk": "Usage: vm walk",
                 "vm walk 1L<<50": "not canonical", "vm page nonsense": "No symbol",
                 "vm page 0x70000000": "no range holds", "vm page frame -1": "no frame",
-                "vm queues full": "the queues are free", "vm follow &tunables": "no user address"}
+                "vm queues full": "the queues are free", "vm follow &tunables": "no user address",
+                "vm event 5": "needs --trace", "vm event 0": "the first is 1"}
     answers = session(";".join([*mistakes, *(f"help vm {name}" for name in VM_COMMANDS)]),
                       cwd=tmp_path)
     for expected, answer in zip([*mistakes.values(), *(f"Usage: vm {n}" for n in VM_COMMANDS)],
@@ -93,6 +95,10 @@ def test_following_a_page_to_swap_and_back():
     for stage in ["active.*mapped writable", "inactive", "dirty.*not mapped", "busy.*swap slot",
                   "^in swap slot", "frame.*busy", "active.*swap slot.*; mapped"]:
         assert any(re.search(stage, state) for state in remaining), (stage, states)
+    reasons = re.findall(r"  why: (.*)", story)
+    assert len(reasons) == len(states) and "see the backtrace" not in reasons
+    assert {"a fault", "used", "deactivated: advised away", "being written: advised away",
+            "evicted: advised away"} <= set(reasons)
 
 
 @pytest.mark.parametrize("program", ["debuggee", "debuggee-dynamic"])
@@ -103,6 +109,39 @@ def test_backtraces_cross_into_the_program(program):
     assert functions(call)[0] == "sys_madvise" and functions(call)[-1] == "main"
     assert functions(fault)[-3:] == ["trap_dispatch", "touch", "main"]
     assert "??" not in call + fault
+
+
+def test_symbols_load_by_themselves():
+    """The program is not the first, is position-independent, and calls a library."""
+    *_, in_main, in_library, calls = session(
+        "break main; break store; continue; continue; backtrace",
+        "-w", CRASH, "busybox", "sh", "-c", "busybox true; crash null")
+    assert "main (argc=2" in in_main and "store (where=0x0) at tests/gdb/crash.c" in in_library
+    assert functions(calls) == ["store", "main"]
+
+
+@pytest.mark.parametrize("how, words, line", [
+    ("null", "SIGSEGV: write to address 0x0: nothing is mapped.*null pointer", "*where = 1;"),
+    ("read-only", "SIGSEGV: write to .*protection forbids it.* r-- ", "*page = 2;"),
+    ("beyond", "SIGSEGV: read of .*byte 3 past the end of this range", "page[4096 + 2];"),
+    ("abort", r"SIGABRT: it called abort\(\)", "abort();"),  # after a fault that it handled
+])
+def test_a_fatal_signal_stops_at_the_faulting_line(how, words, line):
+    stop, frame, end = session("continue; frame; continue", CRASH, how)
+    assert re.search(f"crash \\(process 1\\) is being killed by {words}", stop, re.DOTALL)
+    assert line in frame and "powered off" in end
+
+
+def test_threads():
+    stop, threads, end = session("continue; vm threads; continue", CRASH, "threads")
+    assert "SIGFPE: integer division by zero" in stop and "100 / (long)divisor" in stop
+    assert re.findall(r"^thread (\d), crash \(process 1\)", threads, re.MULTILINE) == list("123")
+    assert "thread 3, crash (process 1), killed: running" in threads
+    assert "powered off" in end  # and did not stop again for each thread
+
+    *_, threads = session("break divide; continue; vm threads", CRASH, "threads")
+    assert re.search(r"thread 2, crash \(process 1\): asleep on futex\n(    .*\n)*?"
+                     r"    .* at kernel/futex.c.*\n(    .*\n)*?    user mode: ", threads)
 
 
 def test_backtraces_cross_the_c_library():

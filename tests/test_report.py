@@ -128,6 +128,59 @@ def test_a_clicked_page_tells_its_life(browser, show, old):
     assert float(browser.text("#clock").split()[0]) == pytest.approx(moment, abs=0.001)
 
 
+def find(browser, text):
+    browser.click("#find")
+    browser.evaluate("document.getElementById('find').value = ''")
+    browser.call("Input.insertText", text=text)
+    browser.call("Input.dispatchKeyEvent", type="keyDown", key="Enter")
+
+
+def test_regions_reasons_weights_and_the_way_to_gdb(browser, show, tmp_path):
+    """The page and `tidemark explain` each read the records, and must tell one story."""
+    path = tmp_path / "grid.trace"
+    tidemark("run", "-m", 8, "-s", "trace_weights=1", "--trace", path,
+             "--record", tmp_path / "my <i>run", BUILD / "grid")
+    diagnosis = tidemark("explain", path).stdout
+    show(path)
+    name, *counts = browser.text("#regions tbody tr").split("\t")
+    assert name == "grid: variable table" and "variable table" in browser.evaluate(
+        "addresses.textContent")
+    assert re.search(f"{name} +{' +'.join(counts[:3])} ", diagnosis)
+
+    address = diagnosis.split()[-2]
+    life = tidemark("explain", path, address).stdout
+    find(browser, address)
+    story = browser.text(".story table")
+    assert address in browser.text(".story h4") and "variable table" in browser.text(".story p")
+    for pattern in (r"(?i)deactivated: ([a-z ,]+[a-z])", r"([\d,]+) evictions? after it left"):
+        told = re.findall(pattern, life)
+        assert told and all(map(str.startswith, re.findall(pattern, story), told))
+        assert len(re.findall(pattern, story)) == len(told)
+    assert re.findall(r"became (\d+)", story) == re.findall(r"  weight (\d+)", life) != []
+    assert browser.evaluate("document.querySelector('.story .weight').getBBox().height") > 10
+
+    line = browser.evaluate("[...document.querySelectorAll('.story tr')]"
+                            ".findIndex(row => row.innerText.includes('Deactivated'))")
+    browser.click(f".story tr:nth-child({line + 1})")
+    assert life.endswith(f"gdb: {browser.text('.story .debug code')}\n")
+    assert "--replay 'my <i>run' --event" in life
+
+    find(browser, "table+0x5000 1")
+    assert tidemark("explain", path, "table+0x5000").stdout.split()[0] in browser.text(".story h4")
+    for text, answer in ("<b>x", "no symbol <b>x"), ("0x1000", "No page"), ("table 7", "No page"):
+        find(browser, text)
+        assert answer in browser.text("#not-found")
+
+
+def test_a_kill_is_listed(browser, show, tmp_path):
+    path = tmp_path / "killed.trace"
+    tidemark("run", "-m", 8, "--swap", 0, "--trace", path, "sweep", "--size", "9M", status=137)
+    show(path)
+    browser.click("#regions .events tr")
+    assert "sweep (1) was killed: memory is full and there is no swap" in browser.text("#regions")
+    assert "--record" in browser.text("#regions .debug")
+
+
 def test_names_stay_text(browser, show, tmp_path):
     name = "<img src=x>&lt;"
     shutil.copy(BUILD / "user" / "sweep", tmp_path / name)
@@ -140,6 +193,8 @@ def test_names_stay_text(browser, show, tmp_path):
     browser.evaluate("colouring.value = 'owner'; colouring.dispatchEvent(new Event('change'))")
     assert argument in browser.text("h1") and path.name in browser.text("#summaries")
     assert name in browser.text(".story h4") and name in browser.text("#frame-legend")
+    assert f"{name}: mapping" in browser.text("#regions")
+    assert f"/{name}" in browser.text("#regions")
     assert browser.evaluate("document.querySelectorAll('img, .name b').length") == 0
 
 

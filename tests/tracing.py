@@ -1,6 +1,7 @@
-"""What the tests of traces and of the report share."""
+"""What the tests of traces, replays and the report share."""
 
 import lzma
+import os
 import struct
 import subprocess
 from pathlib import Path
@@ -10,14 +11,15 @@ from tidemarklib.host import PROJECT
 
 # A real recording in version 1 of the format. Never replace it: every release must open it.
 VERSION_1 = lzma.decompress((Path(__file__).parent / "data" / "version1.trace.xz").read_bytes())
+TIDEMARK = PROJECT / "tools" / "tidemark"
 
 
-def tidemark(*arguments, status=0, cwd=None):
-    done = subprocess.run([PROJECT / "tools" / "tidemark", *map(str, arguments)], cwd=cwd,
-                          stdin=subprocess.DEVNULL, capture_output=True, text=True,
-                          errors="replace", timeout=180 * TIMEOUT_SCALE)
+def tidemark(*arguments, status=0, cwd=None, input="", **environment):
+    done = subprocess.run([TIDEMARK, *map(str, arguments)], cwd=cwd, input=input,
+                          env={**os.environ, **environment}, capture_output=True, text=True,
+                          errors="surrogateescape", timeout=180 * TIMEOUT_SCALE)
     assert done.returncode == status, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr and "Python Exception" not in done.stderr
     return done
 
 

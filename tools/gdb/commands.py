@@ -6,10 +6,8 @@ Each function marked @command becomes `vm NAME`, and its docstring is the help.
 import inspect
 import itertools
 import os
-import struct
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 import gdb
 
@@ -17,17 +15,18 @@ sys.dont_write_bytecode = True
 sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
 
 import describe  # noqa: E402
+import events  # noqa: E402
+import fatal  # noqa: E402
 import kernel_memory as kernel  # noqa: E402
 import unwind  # noqa: E402
+import user_symbols  # noqa: E402
 from follow import Follower  # noqa: E402
 from kernel_memory import number, variable  # noqa: E402
 
 LISTED = 20  # members of a long list that are shown unless more are asked for
 BACKTRACE_DEPTH = 40
-ELF_TYPE_OFFSET, ELF_POSITION_INDEPENDENT = 16, 3
 
 following: list[Follower] = []
-symbol_files: set[Path] = set()
 
 
 class Prefix(gdb.Command):  # type: ignore[misc]
@@ -42,12 +41,15 @@ in the running process, or in the one whose PID follows it."""
 
 def explain_power_off(event: gdb.StopEvent) -> None:
     if getattr(event, "stop_signal", None) == "SIGQUIT":
-        print("That is how QEMU says that the machine has powered off. Type `quit`.")
+        back = ", or `vm event N`" if gdb.convenience_variable("replay_control") else ""
+        print(f"That is how QEMU says that the machine has powered off. Type `quit`{back}.")
 
 
 Prefix()
 unwind.register()
 gdb.events.stop.connect(explain_power_off)
+user_symbols.register()
+fatal_signals = fatal.Watcher()
 
 
 def command(function: Callable[..., None]) -> None:
@@ -290,26 +292,28 @@ def print_stack(frame: int, address: int) -> None:
 
 @command
 def vm_threads() -> None:
-    """List the threads, with a backtrace of each one that is not running.
+    """List the threads: each one's id and process, its state, what it waits for, and where.
     Usage: vm threads"""
     current = variable("current_thread")
     if not current["stack"]:
         print("idle: running")
     for thread in kernel.threads():
         name = thread["name"].string(errors="replace")
-        name += f" (process {thread['id']})" if thread["id"] else ""
+        if thread["process"]:
+            name = f"thread {thread['id']}, {name} (process {thread['process']['pid']})"
+        name += ", killed" if thread["killed"] else ""
         if thread == current:
             print(f"{name}: running; see `backtrace`")
             continue
-        reason = thread["sleep_reason"]
-        print(f"{name}: " + (f"asleep on {reason.string()}" if reason else "runnable"))
+        asleep = str(thread["state"]) == "THREAD_SLEEPING"
+        print(f"{name}: {'asleep on ' + thread['sleep_reason'].string() if asleep else 'runnable'}")
         saved = kernel.pointer(number(thread["saved_rsp"]), "struct switch_frame")
         print_stack(number(saved["rbp"]), number(saved["rip"]))
 
 
 @command
 def vm_follow(address: str, pid: str | None = None) -> None:
-    """Stop at each change of a page's state: frame, queue, weight, dirty, busy, slot, mapping.
+    """Stop and say why at each change of a page's frame, queue, weight, flags, slot or mapping.
     Usage: vm follow ADDRESS [PID] | vm follow off
     Then `continue`. The page need not exist yet, and is followed out to swap and back."""
     if address == "off":
@@ -321,36 +325,42 @@ def vm_follow(address: str, pid: str | None = None) -> None:
         following.append(Follower(map_of(pid), evaluate(address) & -kernel.PAGE_SIZE))
 
 
-def load_symbols(file: Path, start: int) -> None:
-    """`start` is where the beginning of the file is mapped."""
-    with file.open("rb") as stream:
-        header = stream.read(ELF_TYPE_OFFSET + 2)
-    if not header.startswith(b"\x7fELF") or file in symbol_files:
+@command
+def vm_event(which: str | None = None) -> None:
+    """Go to an event of the trace, by the number that `tidemark explain` or the report gives.
+    Usage: vm event NUMBER | vm event +COUNT | vm event -COUNT | vm event
+    Breakpoints on the way are passed. Only a replay can go back, which it does by starting again.
+    With no argument, say how many events there have been."""
+    if which is None:
+        print(f"there have been {events.count()} events")
         return
-    movable = struct.unpack_from("<H", header, ELF_TYPE_OFFSET)[0] == ELF_POSITION_INDEPENDENT
-    gdb.execute(f'add-symbol-file "{file}" -o {start if movable else 0:#x}', to_string=True)
-    symbol_files.add(file)
+    wanted = int(gdb.parse_and_eval(which)) + (events.count() if which[0] in "+-" else 0)
+    if wanted < 1:
+        raise gdb.GdbError(f"there is no event {wanted}: the first is 1")
+    if not gdb.convenience_variable("replay_control") and not gdb.convenience_variable("traced"):
+        raise gdb.GdbError("this run has no events: it needs --trace, or to be a --replay")
+    places = [follower.place for follower in following]
+    gdb.execute("vm follow off")
+    fatal_signals.forget()
+    events.go_to(wanted)
+    events.show()
+    for pid, address in places:
+        try:
+            following.append(Follower(kernel.find_map(pid), address))
+        except gdb.GdbError:
+            print(f"no longer following {address:#x}: there is no process {pid} now")
 
 
 @command
 def vm_symbols(pid: str | None = None) -> None:
     """Load the symbols of a process's program and libraries, in place of any loaded before.
     Usage: vm symbols [PID]
-    The files are taken from the host directory named by $guest_root, which `make debug` sets."""
-    root = gdb.convenience_variable("guest_root")
-    if root is None:
-        raise gdb.GdbError('say where the guest\'s files are: set $guest_root = "DIRECTORY"')
-    files: dict[str, int] = {}
-    for vm_range in kernel.ranges(map_of(pid)):
-        for path in filter(None, map(kernel.file_path, kernel.chain(vm_range["object"]))):
-            if not vm_range["offset"]:
-                files.setdefault(path, number(vm_range["start"]))
-    while symbol_files:
-        gdb.execute(f'remove-symbol-file "{symbol_files.pop()}"', to_string=True)
-    for path, start in files.items():
-        if (file := Path(root.string() + path)).is_file():
-            load_symbols(file, start)
-        print(f"{path} at {start:#x}" + ("" if file in symbol_files else ": no symbols"))
+    Those of the running process load by themselves. The files are taken from the host directory
+    $guest_root, or else from the disk image $guest_disk; `tidemark debug` sets one."""
+    vm_map = map_of(pid)
+    user_symbols.forget()
+    for image, has_symbols in user_symbols.load(vm_map, insist=True).items():
+        print(f"{image.path} at {image.start:#x}{'' if has_symbols else ': no symbols'}")
 
 
 @command
@@ -366,5 +376,5 @@ def vm_start() -> None:
     finally:
         stop.delete()
     gdb.execute("frame")
-    if gdb.convenience_variable("guest_root") is not None and variable("current_thread")["map"]:
+    if user_symbols.have_files() and variable("current_thread")["map"]:
         gdb.execute("vm symbols")

@@ -11,6 +11,11 @@ def queue_names() -> dict[int, str]:
     return {index: name for index, name in names.items() if name != "count"}
 
 
+def because(why: int) -> str:
+    """An enum vm_why, to follow what it is the reason for."""
+    return f": {kernel.variable('vm_why_words')[why].string(errors='replace')}" if why else ""
+
+
 def pte(value: int) -> str:
     if not value & kernel.PTE_PRESENT:
         return "not present"

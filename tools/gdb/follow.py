@@ -5,11 +5,43 @@ along the shadow chain, the page's record and the page tables. So the machine ru
 in between, and stops on the very line that makes a change, whoever makes it.
 """
 
+import re
+
 import gdb
 
 import describe
 import kernel_memory as kernel
 from kernel_memory import number
+
+# The innermost of these functions that is on the stack says what is going on. The page's record
+# holds the reasons that a trace would: its `own`, and that of its `transfer`.
+_CAUSES = {
+    "vm_page_evict": "evicted{own}",
+    "vm_page_deactivate": "deactivated{own}",
+    "vm_page_cache": "clean, and given up{own}",
+    "vm_page_activate": "used",
+    "vm_page_return": "unlocked, or it cannot go",
+    "vm_page_wire": "locked by mlock",
+    "vm_page_discard": "nobody wants its contents",
+    "vm_page_dirty": "written to",
+    "vm_page_reclaim": "about to be written{own}",
+    "vm_cluster_append assign_swap vm_io_write": "being written{transfer}",
+    "finish_segment": "its transfer has ended{transfer}",
+    "vm_read_guess make_page": "guessed at before it is asked for{own}",
+    "vm_prefault_around vm_prefault_writes vm_prefault_new_range": "mapped ahead of a fault",
+    "scan_inactive": "still unused at its turn{own}",
+    "vm_aging_depress": "a hint to the policy{own}",
+    "vm_aging_deactivate vm_aging_tick": "aged by the policy",
+    "push_out": "advised away",
+    "vm_map_fork": "shared with a child, until one of them writes",
+    "vm_map_remove vm_map_release": "unmapped",
+    "vm_map_protect": "its protection was changed",
+    "vm_drop_page_tables": "page tables took too much memory",
+    "hold": "its process held",
+    "trim_to_limit": "its process over RLIMIT_RSS",
+    "vm_fault": "a fault",
+    "vm_map_insert": "a range was mapped",
+}
 
 
 def _word_of(field: gdb.Value) -> int:
@@ -49,6 +81,22 @@ def observe(vm_map: gdb.Value, address: int) -> tuple[str, set[int]]:
     return f"{contents}; mapped {'writable' if value & kernel.PTE_WRITABLE else 'read-only'}", read
 
 
+def _page_at(vm_map: gdb.Value, address: int) -> gdb.Value | None:
+    vm_range = kernel.find_range(vm_map, address) if vm_map["references"] else None
+    return None if vm_range is None else kernel.entry_page(kernel.visible_entry(vm_range, address))
+
+
+def _reason(page: gdb.Value | None) -> str:
+    """Why a page has just changed. `page` may be the record that it has just left."""
+    own = describe.because(0 if page is None else int(page["policy"]["why"]))
+    transfer = describe.because(0 if page is None else int(page["io_why"])) or own
+    for frame in kernel.frames():
+        for functions, words in _CAUSES.items():
+            if frame.name() in functions.split():
+                return words.format(own=own, transfer=transfer)
+    return own.removeprefix(": ") or "see the backtrace"
+
+
 class _Watch(gdb.Breakpoint):  # type: ignore[misc]
     def __init__(self, follower: "Follower", place: int) -> None:
         super().__init__(f"*(unsigned long *){place:#x}", gdb.BP_WATCHPOINT, gdb.WP_WRITE,
@@ -68,6 +116,8 @@ class Follower:
         self._watches: dict[int, _Watch] = {}
         self._state, self._needed = observe(self._map, address)
         self._reported = self._state
+        self._page = _page_at(self._map, address)
+        self.place = (int(vm_map["pid"]), address)
         self._watch_needed()
         gdb.events.stop.connect(self._on_stop)
         print(f"following {self._name}: {self._state}")
@@ -84,10 +134,22 @@ class Follower:
         self._watch_needed()
         return self._state != self._reported
 
+    def _why(self, page: gdb.Value | None) -> str:
+        weights = [re.search(r"weight (\d+)", state) for state in (self._reported, self._state)]
+        reason = _reason(self._page if page is None else page)
+        if not (weights[0] and weights[1]) or weights[0][1] == weights[1][1]:
+            return reason
+        # Another page's use may be what has set the policy to work.
+        if int(weights[1][1]) > int(weights[0][1]):
+            return "used, so the policy raised its weight"
+        return "the policy lowered its weight"
+
     def _on_stop(self, _: gdb.StopEvent) -> None:
         if self._needed and self.changed() or self._state != self._reported:
-            print(f"{self._name}\n  was: {self._reported}\n  now: {self._state}")
-            self._reported = self._state
+            page = _page_at(self._map, self._address)
+            print(f"{self._name}\n  was: {self._reported}\n  now: {self._state}\n"
+                  f"  why: {self._why(page)}")
+            self._reported, self._page = self._state, page
             gdb.execute("backtrace 4")
         # gdb forbids deleting a watchpoint while it decides whether to stop, so it is done here.
         for place in self._watches.keys() - self._needed:

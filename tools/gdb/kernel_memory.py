@@ -1,5 +1,6 @@
 """Read the kernel's structures through gdb. Nothing here changes the machine."""
 
+import contextlib
 import struct
 from collections.abc import Iterator
 
@@ -23,9 +24,24 @@ PTE_BITS = {0: "present", 1: "writable", 2: "user", 3: "write-through", 4: "unca
             5: "accessed", 6: "dirty", 7: "large", 8: "global", 9: "locked", 10: "device",
             63: "no-execute"}
 
+FRAMES_MOST = 64
 
-def variable(name: str) -> gdb.Value:
+
+class OwnBreakpoint(gdb.Breakpoint):  # type: ignore[misc]
+    """One that the user does not see, and that gdb therefore does not list."""
+
+    made: list[gdb.Breakpoint] = []
+
+    def __init__(self, place: str) -> None:
+        super().__init__(place, internal=True)
+        self.silent = True
+        self.made.append(self)
+
+
+def variable(name: str, file: str | None = None) -> gdb.Value:
     """A kernel global, whatever locals or user programs have called their own."""
+    if file is not None:
+        return gdb.parse_and_eval(f"'{file}'::{name}")
     symbol = gdb.lookup_global_symbol(name) or gdb.lookup_static_symbol(name)
     if symbol is None:
         raise gdb.GdbError(f"this kernel has no symbol {name}")
@@ -71,6 +87,15 @@ def enum_names(type_name: str, prefix: str) -> dict[int, str]:
             for field in gdb.lookup_type(type_name).fields()}
 
 
+def frames() -> list[gdb.Frame]:
+    """The stack, innermost first."""
+    found = [gdb.newest_frame()]
+    with contextlib.suppress(gdb.error):  # A program's stack may be paged out, or wrecked.
+        while len(found) < FRAMES_MOST and (older := found[-1].older()):
+            found.append(older)
+    return found
+
+
 # Processes and maps
 
 def threads() -> Iterator[gdb.Value]:
@@ -89,7 +114,7 @@ def find_map(pid: int | None = None) -> gdb.Value:
     """A process's map; by default the running one's or, in a kernel thread, the last to run."""
     if pid is not None:
         for thread in threads():
-            if int(thread["id"]) == pid and thread["map"]:
+            if thread["map"] and pid in (int(thread["id"]), int(thread["process"]["pid"])):
                 return thread["map"]
         raise gdb.GdbError(f"there is no process {pid}; `vm threads` lists them")
     if variable("current_thread")["map"]:

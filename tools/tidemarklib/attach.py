@@ -87,7 +87,11 @@ def _run_on_pipes(machine: Machine, timeout: float | None, paused: bool) -> Resu
         else:
             qemu.forward(STDIN, qemu.pipe)
         result = qemu.wait()
-    write(cleaner.finish())
+    try:
+        write(cleaner.finish())
+    except BrokenPipeError:
+        if not result.log_is_whole:
+            raise
     return result
 
 

@@ -197,6 +197,9 @@ class Qemu:
         """How many a machine with a journal has executed."""
         return int(self.qmp("query-replay")["icount"])
 
+    def waits_for_debugger(self) -> bool:
+        return self._paused and not self.qmp("query-status")["running"]
+
     # The console
 
     def type(self, keys: bytes) -> None:
@@ -217,7 +220,13 @@ class Qemu:
         self.console += data
         self._last_alive = time.monotonic()
         if data and self._on_output:
-            self._on_output(data)
+            try:
+                self._on_output(data)
+            except OSError:  # Our reader has gone, but the run so far is worth keeping.
+                if not self._recording:
+                    raise
+                self._on_output = None
+                self.power_off()
         return bool(data)
 
     def _take_marks(self) -> None:
@@ -285,11 +294,12 @@ class Qemu:
             if match := re.search(pattern, text):
                 self._expect_scanned += match.end()
                 return match
-            if not self.poll() and not self._drain():
+            if not self.poll() and not self.drain():
                 raise TidemarkError(f"{self.wait().describe()} before printing {pattern!r}; "
                                     f"its last output was:\n{text[-4000:]}")
 
-    def _drain(self) -> bool:
+    def drain(self) -> bool:
+        """Take any output that waits."""
         return bool(select.select([self._screen], [], [], 0)[0]) and self._read_console()
 
     # The end
@@ -303,7 +313,7 @@ class Qemu:
         while self.poll():
             pass
         assert self._ending is not None
-        self._drain()  # QEMU cannot answer while it is blocked on a full console pipe.
+        self.drain()  # QEMU cannot answer while it is blocked on a full console pipe.
         final = Snapshot(time.monotonic() - self._started)
         if self._ending is not Outcome.KILLED:
             with self._unless_overdue():

@@ -51,6 +51,7 @@ class Flag(enum.IntFlag):
     STACK = 8
     ASKED = 16
     LOADING = 32
+    REFERENCED = 64
 
 
 EXECUTE = 4  # in a range's protection

@@ -16,7 +16,7 @@ _FAULT, _QUEUE, _TRANSFER, _EVICT, _FRAME, _CLUSTER, _SAMPLE, _PROCESS = map(int
     Type.PROCESS))
 _ABOUT_A_PAGE = {*range(Type.FAULT, Type.FRAME + 1), int(Type.WEIGHT)}
 _ABOUT_LAYOUT = {int(Type.PROGRAM), int(Type.RANGE)}
-_FILE = int(Flag.FILE)
+_FILE, _REFERENCED = int(Flag.FILE), int(Flag.REFERENCED)
 _ADVISED = "advised away"  # which no amount of memory would have prevented
 
 FREED = 0  # a type of our own: a page has been thrown away
@@ -114,7 +114,7 @@ class History:
                         self._watch(self, page, Event(number, seconds, kind, detail, weight, frame,
                                                       why, pid, address, sectors))
                     if kind == _QUEUE:
-                        self._moved(page, detail, why)
+                        self._moved(page, detail, why, flags)
                     elif kind == _FAULT and page.process is None:
                         page.process, page.address = self.layout.process(pid), address
                         page.region = self.layout.region_at(page.process, address)
@@ -151,8 +151,9 @@ class History:
         self._in_frame[frame] = self._by_name[name] = page
         return page
 
-    def _moved(self, page: Page, queue: int, why: int) -> None:
-        if queue == self._active:
+    def _moved(self, page: Page, queue: int, why: int, flags: int) -> None:
+        """A guess that is thrown away may have been used without anybody noticing until then."""
+        if queue == self._active or queue == self._transit and flags & _REFERENCED:
             self._used(page)
         elif queue == self._ahead and page.guess is None and why:  # made ahead, with no read
             page.guess = why
@@ -163,6 +164,12 @@ class History:
             page.refaults += 1
             self.distances.append(page.away[1] - page.away[0])
             self.came_back[page.left_for] += 1
+        page.guess = page.away = None
+
+    def _unused(self, page: Page) -> None:
+        if page.guess is not None:
+            page.wasted += 1
+            self.wasted[page.guess] += 1
         page.guess = page.away = None
 
     def _transferred(self, page: Page, is_write: int, why: int) -> None:
@@ -182,17 +189,16 @@ class History:
     def _evicted(self, page: Page, why: int, slot: int) -> None:
         self.evictions += 1
         self.evicted[why] += 1
-        if page.guess is not None:
-            page.wasted += 1
-            self.wasted[page.guess] += 1
+        self._unused(page)
         page.left_at, page.left_for = self.evictions, why
-        page.guess = page.away = None
         if slot:
             self._by_slot[slot] = page
 
     def _freed(self, page: Page) -> None:
-        """Nobody has looked at its accessed bit. Whatever next has its name is another page."""
-        page.guess = page.away = None
+        """Whatever next has an anonymous page's name is another page."""
+        if "reason" not in self.trace.lines:  # So old a trace does not say whether it was used.
+            page.guess = None
+        self._unused(page)
         if not page.is_file and self._by_name.get(page.name) is page:
             del self._by_name[page.name]
 

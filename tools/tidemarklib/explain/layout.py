@@ -141,7 +141,8 @@ class Layout:
             process.ranges.put(start, heap_start, Range("bss", has_variables=True))
             process.ranges.put(heap_start, end, Range("heap"))
         else:
-            process.ranges.put(start, end, Range(_mapping_name(flags, start), is_mapping=True))
+            process.ranges.put(start, end, Range(_mapping_name(flags, start),
+                                                 is_mapping=not flags & Flag.SHARED))
 
     def _parts(self, process: Process, it: Range, start: int,
                end: int) -> Iterator[tuple[int, int, str]]:

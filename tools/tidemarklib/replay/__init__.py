@@ -3,6 +3,7 @@
     archive  the file, which is data and is never trusted
     record   a run that leaves such a file
     play     the same run again
+    session  the same under gdb
     sources  whether the kernel's sources are still those that it was built from
 """
 

@@ -1,8 +1,9 @@
 """Replay a recording, and make sure that it does what the run did."""
 
+import contextlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,7 +44,8 @@ class Replay:
         self._file.extract("console", directory / "console")
         self.root = directory / "root.img"
         self._console = (directory / "console").read_bytes()
-        self._seen = 0
+        self.seen = 0  # bytes of output
+        self._instructions, self._looks_still, self._next_look = -1, 0, 0.0
 
     def machine(self, trace_to: Path | None = None) -> Machine:
         """The machine, with its disks as they began."""
@@ -52,7 +54,7 @@ class Replay:
             image = self._directory / f"swap{number - 1}.img" if number else self.root
             self._file.extract_disk(position, size, image)
             disks.append(Disk(image, position, throwaway=True))
-        self._seen = 0
+        self.seen = 0
         return Machine(disks, it.command_line, it.memory, self.kernel,
                        trace.qemu_arguments(trace_to or Path(os.devnull)), cpu=it.cpu,
                        journal=self._journal)
@@ -64,20 +66,31 @@ class Replay:
                              f"the very QEMU and firmware that made it{versions}")
 
     def check_output(self, data: bytes) -> None:
-        if data != self._console[self._seen:self._seen + len(data)]:
-            raise self.failure(f"its output differs from the run's after byte {self._seen}")
-        self._seen += len(data)
+        if data != self._console[self.seen:self.seen + len(data)]:
+            raise self.failure(f"its output differs from the run's after byte {self.seen}")
+        self.seen += len(data)
 
-    def _follow(self, qemu: Qemu) -> None:
-        """QEMU waits for ever for an event that a wrong log promises."""
-        instructions, still, next_look = -1, 0, time.monotonic() + 1
-        while qemu.poll():
-            if time.monotonic() >= next_look:
-                before, instructions = instructions, qemu.instructions()
-                still = still + 1 if instructions == before else 0
-                if still >= STALL_SECONDS:
-                    raise self.failure(f"it stands still at instruction {instructions:,}")
-                next_look = time.monotonic() + 1
+    @contextlib.contextmanager
+    def boot(self, machine: Machine, on_output: Callable[[bytes], None],
+             paused: bool = False) -> Iterator[Qemu]:
+        try:
+            with Qemu(machine, None, on_output, paused) as qemu:
+                yield qemu
+        except MonitorLost as error:
+            raise self.failure(str(error).rstrip(".")) from error
+
+    def poll(self, qemu: Qemu, longest: float | None = None) -> bool:
+        """As Qemu.poll(). But QEMU would wait for ever for an event that a wrong log promises."""
+        if not qemu.poll(longest):
+            return False
+        if time.monotonic() >= self._next_look:
+            before, self._instructions = self._instructions, qemu.instructions()
+            still = self._instructions == before and not qemu.waits_for_debugger()
+            self._looks_still = self._looks_still + 1 if still else 0
+            if self._looks_still >= STALL_SECONDS:
+                raise self.failure(f"it stands still at instruction {before:,}")
+            self._next_look = time.monotonic() + 1
+        return True
 
     def run(self, machine: Machine, on_output: Callable[[bytes], None]) -> Result:
         """Replay to the end. The result has the outcome of the run."""
@@ -85,13 +98,11 @@ class Replay:
             self.check_output(data)
             on_output(data)
 
-        try:
-            with Qemu(machine, None, deliver) as qemu:
-                self._follow(qemu)
-                result = qemu.wait()
-        except MonitorLost as error:
-            raise self.failure(str(error).rstrip(".")) from error
-        if self._seen < len(self._console):
-            raise self.failure(f"it ended after {self._seen} of {len(self._console)} bytes")
+        with self.boot(machine, deliver) as qemu:
+            while self.poll(qemu):
+                pass
+            result = qemu.wait()
+        if self.seen < len(self._console):
+            raise self.failure(f"it ended after {self.seen} of {len(self._console)} bytes")
         return replace(result, outcome=Outcome[self.description.outcome],
                        status=self.description.status)
