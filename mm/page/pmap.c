@@ -2,6 +2,7 @@
 
 #include "kernel/base/cpu.h"
 #include "kernel/base/thread.h"
+#include "kernel/base/tunable.h"
 #include "lib/string.h"
 #include "mm/page/frame.h"
 #include "mm/page/pte.h"
@@ -30,11 +31,14 @@ void tlb_invalidate(const pte_t *pte)
 		cpu_invlpg(pte_address(pte));
 }
 
-/* Until then the CPU will not set the bit again. That costs a little knowledge, but no data. */
+/* Until then the CPU will not set the bit again. That costs a little knowledge, but no data. A
+ * recording cannot have it: what QEMU's TLB holds depends on the host's clock. */
 void tlb_invalidate_eventually(const pte_t *pte)
 {
-	if (pte_pmap(pte) == loaded &&
-	    (!current_thread->map || ++stale_accessed > STALE_ACCESSED_MOST))
+	if (tunables.recorded)
+		tlb_invalidate(pte);
+	else if (pte_pmap(pte) == loaded &&
+		 (!current_thread->map || ++stale_accessed > STALE_ACCESSED_MOST))
 		tlb_stale = true;
 }
 
