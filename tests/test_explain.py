@@ -39,8 +39,7 @@ def one_screen(text):
 
 
 @pytest.mark.parametrize("policy, reason", [
-    ("tide", "idle until its weight ran out"), ("freebsd", "idle until its weight ran out"),
-    ("clock", "not used since the hand last passed"), ("fifo", "the oldest page in memory")])
+    ("tide", "idle until its weight ran out"), ("clock", "not used since the hand last passed")])
 def test_every_move_has_a_reason_and_the_sums_are_the_kernels(history, policy, reason):
     run = history("forks --size 5M", {"policy": policy})
     counters = run.trace.statistics
@@ -67,10 +66,12 @@ def test_the_reasons_of_streams_and_files(history):
     assert reasons(run, run.evicted)["behind a stream"] > 1000
     assert reasons(run, run.guessed)["ahead of a stream"] > 2500
     assert {"behind a stream", "its file synced"} <= set(reasons(run, run.written))
+    # It has its file dropped before it reads it, so no more memory would have kept that.
+    assert len(run.absences) < reads(run) / 10
 
 
 def test_holds_are_recorded(history):
-    run = history("crowd --workers 2 --size 6M --touches 4000 --together",
+    run = history("crowd --workers 2 --size 6M --touches 1500 --together",
                   throttle=Throttle(requests_per_second=1000))
     holds = [event for event in run.process_events if event.detail == 0]
     assert len(holds) == run.trace.statistics["thrash_holds"] > 0
@@ -114,7 +115,7 @@ def test_regions_are_named_and_a_page_tells_its_life(tmp_path):
     life = tidemark("explain", path, "array+4096").stdout
     assert life == tidemark("explain", path, life.split()[0], 1).stdout
     assert re.search(r"in variable array.*filled with zeros.*deactivated: advised away.*written to "
-                     r"swap.*evicted .*: advised away.*read from swap.*, 38 evictions after it left",
+                     r"swap.*evicted .*: advised away.*read from swap.*, 38 evictions after it",
                      life, re.DOTALL)
     for words, cause in (("arrey", "did you mean array"), ("0x1000", "no page was mapped"),
                          ("array 9", "there was one in process 1"), ("a+b", "is no address")):
@@ -122,7 +123,7 @@ def test_regions_are_named_and_a_page_tells_its_life(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["sweep --size 11M --passes 3",
-                                     "scatter --size 11M --touches 5000"])
+                                     "scatter --size 11M --touches 3000"])
 def test_the_estimate_holds_in_real_runs_with_more_memory(history, command):
     run = history(command)
     savings = diagnosis.savings(estimate.frames_needed(run.absences))

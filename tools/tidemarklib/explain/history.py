@@ -83,6 +83,8 @@ class History:
         self._in_frame: dict[int, Page] = {}
         self._by_name: dict[tuple[int, int], Page] = {}
         self._by_slot: dict[int, Page] = {}
+        # By file. Its pages that had left by then would have gone too, had they still been there.
+        self._advised_at: dict[int, int] = {}
         self._active, self._ahead, self._transit = (
             self.queues.index(name) if name in self.queues else -1
             for name in ("active", "ahead", "transit"))
@@ -182,7 +184,8 @@ class History:
         self.guessed[why] += 1
         if page.left_at is not None:
             page.away = (page.left_at, self.evictions)
-            if self.reason(page.left_for) != _ADVISED:
+            if (self.reason(page.left_for) != _ADVISED
+                    and page.left_at > self._advised_at.get(page.name[0], 0)):
                 self.absences.append(page.away)
         page.left_at = None
 
@@ -191,6 +194,8 @@ class History:
         self.evicted[why] += 1
         self._unused(page)
         page.left_at, page.left_for = self.evictions, why
+        if page.is_file and self.reason(why) == _ADVISED:
+            self._advised_at[page.name[0]] = self.evictions
         if slot:
             self._by_slot[slot] = page
 
