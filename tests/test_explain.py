@@ -126,7 +126,7 @@ def test_regions_are_named_and_a_page_tells_its_life(tmp_path):
                                      "scatter --size 11M --touches 3000"])
 def test_the_estimate_holds_in_real_runs_with_more_memory(history, command):
     run = history(command)
-    savings = diagnosis.savings(estimate.frames_needed(run.absences))
+    savings = diagnosis.savings(estimate.frames_needed(run))
     for more, saved in savings:
         really = reads(run) - reads(history(command, memory=(8 + more) * MIB))
         assert really / reads(run) == pytest.approx(saved / reads(run), abs=0.25)

@@ -86,7 +86,8 @@ def test_copy_on_write():
 
 def test_following_a_page_to_swap_and_back():
     answers = session("vm start; break main; continue; next; vm follow pages; break fork; "
-                      + "continue; " * 32 + "vm follow off")
+                      "python while gdb.newest_frame().name() != 'fork': gdb.execute('continue'); "
+                      "vm follow off")
     story = "".join(answers).partition("in fork")[0]
     states = re.findall(r"  now: (.*)", story)
     assert "untouched: zeros; not mapped" in answers[4]
@@ -127,17 +128,18 @@ def test_symbols_load_by_themselves():
     ("abort", r"SIGABRT: it called abort\(\)", "abort();"),  # after a fault that it handled
 ])
 def test_a_fatal_signal_stops_at_the_faulting_line(how, words, line):
-    stop, frame, end = session("continue; frame; continue", CRASH, how)
+    stop, frame, _, end = session("continue; frame; break vm_shutdown; continue", CRASH, how)
     assert re.search(f"crash \\(process 1\\) is being killed by {words}", stop, re.DOTALL)
-    assert line in frame and "powered off" in end
+    assert line in frame and "vm_shutdown" in end
 
 
 def test_threads():
-    stop, threads, end = session("continue; vm threads; continue", CRASH, "threads")
+    stop, threads, _, end = session("continue; vm threads; break vm_shutdown; continue", CRASH,
+                                    "threads")
     assert "SIGFPE: integer division by zero" in stop and "100 / (long)divisor" in stop
     assert re.findall(r"^thread (\d), crash \(process 1\)", threads, re.MULTILINE) == list("123")
     assert "thread 3, crash (process 1), killed: running" in threads
-    assert "powered off" in end  # and did not stop again for each thread
+    assert "vm_shutdown" in end  # and did not stop again for each thread
 
     *_, threads = session("break divide; continue; vm threads", CRASH, "threads")
     assert re.search(r"thread 2, crash \(process 1\): asleep on futex\n(    .*\n)*?"

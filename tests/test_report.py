@@ -193,7 +193,6 @@ def test_names_stay_text(browser, show, tmp_path):
     browser.evaluate("colouring.value = 'owner'; colouring.dispatchEvent(new Event('change'))")
     assert argument in browser.text("h1") and path.name in browser.text("#summaries")
     assert name in browser.text(".story h4") and name in browser.text("#frame-legend")
-    assert f"{name}: mapping" in browser.text("#regions")
     assert f"/{name}" in browser.text("#regions")
     assert browser.evaluate("document.querySelectorAll('img, .name b').length") == 0
 

@@ -50,7 +50,7 @@ def estimates(file):
         history, reads = run(workload, policy, 0)
         return "; ".join(
             f"+{more} MiB: {saved / reads:.0%}, {1 - run(workload, policy, more)[1] / reads:.0%}"
-            for more, saved in diagnosis.savings(estimate.frames_needed(history.absences)))
+            for more, saved in diagnosis.savings(estimate.frames_needed(history)))
 
     print("| Reads avoided: estimated, real | `tide` | `clock` |\n|---|---|---|")
     for workload in WORKLOADS:

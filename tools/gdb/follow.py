@@ -33,6 +33,8 @@ _CAUSES = {
     "vm_aging_depress": "a hint to the policy{own}",
     "vm_aging_deactivate vm_aging_tick": "aged by the policy",
     "push_out": "advised away",
+    "vm_map_advise vm_file_advise": "advice from the program",
+    "vm_map_remap": "moved by mremap",
     "vm_map_fork": "shared with a child, until one of them writes",
     "vm_map_remove vm_map_release": "unmapped",
     "vm_map_protect": "its protection was changed",

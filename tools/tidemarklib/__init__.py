@@ -10,6 +10,8 @@
     console   between a pipe's bytes and a serial terminal's
     result    how a run ended, and what it printed and transferred
     launch    all of the above in one call, on throwaway disks
-    trace     trace files; recording is the option that makes one, and report draws them
+    trace     trace files; symbols adds to them, explain puts them in words, report draws them
+    replay    recordings of whole runs
+    recording the options that make a trace or a recording
     commands  one module for each subcommand of `tidemark`
 """

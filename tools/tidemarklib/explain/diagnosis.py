@@ -107,7 +107,7 @@ def _more_memory(history: History, reads: int) -> str:
         return "More memory would have avoided none of the reads."
     clauses = [f"about {size} MiB more (-m {_memory_mib(history) + size}M) would have avoided "
                f"{_share(saved, reads)} of the reads"
-               for size, saved in savings(estimate.frames_needed(history.absences))]
+               for size, saved in savings(estimate.frames_needed(history))]
     return f"More memory: {'; '.join(clauses)}."
 
 

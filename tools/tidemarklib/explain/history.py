@@ -70,6 +70,7 @@ class History:
         self.pages: list[Page] = []
         self.seconds = 0.0
         self.evictions = 0
+        self.evicted_objects: list[int] = []  # whose page each took
         self.absences: list[tuple[int, int]] = []  # Page.away, of reads for lack of memory
         self.distances: list[int] = []  # of each refault: how many evictions ago the page left
         self.evicted: Counter[int] = Counter()  # these five are by reason
@@ -191,6 +192,7 @@ class History:
 
     def _evicted(self, page: Page, why: int, slot: int) -> None:
         self.evictions += 1
+        self.evicted_objects.append(page.name[0])
         self.evicted[why] += 1
         self._unused(page)
         page.left_at, page.left_for = self.evictions, why

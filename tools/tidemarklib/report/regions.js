@@ -45,7 +45,8 @@ function regionTotals(run) {
     if (++trips[page] > trips[region.busiest]) region.busiest = page;
   }
   const traffic = ({counts}) => counts[1] + counts[2];
-  return [...byName.values()].sort((a, b) => traffic(b) - traffic(a));
+  return [...byName.values()]
+    .sort((a, b) => traffic(b) - traffic(a) || b.counts[0] - a.counts[0]);
 }
 
 function drawProcessEvents(parent, panel) {
