@@ -14,15 +14,17 @@ from . import commands
 from .host import STATUS_ERROR, STATUS_TOOL_MISSING, TidemarkError, ToolMissing, version
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(wanted: str = "") -> argparse.ArgumentParser:
+    """With the one subcommand that is wanted, since loading all would slow its start; or all."""
     parser = argparse.ArgumentParser(prog="tidemark", description="Run programs on Tidemark.")
     parser.add_argument("--version", action="version", version=f"tidemark {version()}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for entry in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{entry.name}")
+    names = [entry.name for entry in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted in names else names:
+        module = importlib.import_module(f"{commands.__name__}.{name}")
         text = module.__doc__ or ""
         subparser = subparsers.add_parser(
-            entry.name, help=text.partition("\n")[0], description=text, allow_abbrev=False,
+            name, help=text.partition("\n")[0], description=text, allow_abbrev=False,
             formatter_class=argparse.RawDescriptionHelpFormatter)
         module.add_arguments(subparser)
         subparser.set_defaults(main=module.main)
@@ -34,7 +36,7 @@ def main() -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda caught, _: sys.exit(128 + caught))
     try:
-        arguments = _parser().parse_args()
+        arguments = _parser("".join(sys.argv[1:2])).parse_args()
         return int(arguments.main(arguments))
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
