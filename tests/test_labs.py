@@ -137,15 +137,15 @@ def test_the_untouched_kernel_scores_little_in_a_project(project):
     assert re.search(r"MADV_MERGEABLE\) failed|\d{4} pages went to", report), report
 
 
-def test_only_a_project_may_add_counters(tmp_path):
+def test_only_a_project_may_change_the_checker_and_add_counters(tmp_path):
     checkout = quick_checkout(tmp_path / "checkout", 50)
     student = hand_out(checkout, tmp_path / "student", "merge")
     (checkout / "labs/merge/grade_merge.py").write_text(
         (checkout / "labs/cow/grade_cow.py").read_text())
-    for name in ("mm/merge.c", "kernel/base/counters.def", "kernel/fork.c"):
+    for name in ("mm/merge.c", "mm/check.c", "kernel/base/counters.def", "kernel/fork.c"):
         (student / name).parent.mkdir(parents=True, exist_ok=True)
         (student / name).write_text("new")
-    assert "Taken from the submission: kernel/base/counters.def, mm/merge.c\n" in run(
+    assert "Taken from the submission: kernel/base/counters.def, mm/check.c, mm/merge.c\n" in run(
         checkout, "tools/lab", "grade", "merge", f"--submission={student}")
     student = hand_out(checkout, tmp_path / "another")
     shutil.copytree(tmp_path / "student/kernel", student / "kernel")

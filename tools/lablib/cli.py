@@ -60,8 +60,9 @@ def _stage(lab: str, handed_in: Path, directory: Path) -> str:
     tree.write_student_tree(lab, directory)
     tree.lend_objects(directory)
     work = submission.read(handed_in)
-    sources = {**work.sources, **work.tables} if tree.is_project(lab) else work.sources
-    taken = ", ".join(tree.lay_over(sources, directory))
+    project = tree.is_project(lab)  # which changes the VM's rules, and so its checker
+    sources = {**work.sources, **work.tables} if project else work.sources
+    taken = ", ".join(tree.lay_over(sources, directory, checker_too=project))
     return f"Taken from the submission: {taken or 'nothing; it has no changed sources in mm/'}\n"
 
 

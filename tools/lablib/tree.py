@@ -103,12 +103,14 @@ def lend_objects(tree: Path) -> None:
             shutil.copytree(BUILD / part, tree / "build" / part)
 
 
-def lay_over(sources: Mapping[str, bytes], tree: Path) -> list[str]:
-    """Write a submission's sources, less the checker's. Return those that differed."""
+def lay_over(sources: Mapping[str, bytes], tree: Path, checker_too: bool = False) -> list[str]:
+    """Write a submission's sources, less the checker's unless `checker_too`. Return those that
+    differed."""
     taken = []
     for name, data in sorted(sources.items()):
         ours = tree / name
-        if not PurePath(name).match(_CHECKER) and not (ours.exists() and ours.read_bytes() == data):
+        wanted = checker_too or not PurePath(name).match(_CHECKER)
+        if wanted and not (ours.exists() and ours.read_bytes() == data):
             ours.parent.mkdir(parents=True, exist_ok=True)
             ours.write_bytes(data)
             taken.append(name)
