@@ -12,7 +12,7 @@ import pytest
 
 from test_launcher import tidemark
 from tidemarklib import images, programs
-from tidemarklib.furnish import cache, dpkg, system
+from tidemarklib.furnish import cache, dpkg, runtimes, system
 from tidemarklib.furnish.needs import Needs
 from tidemarklib.furnish.root import Furniture
 from tidemarklib.furnish.selection import Selection
@@ -70,6 +70,8 @@ def test_there_is_always_a_shell_a_terminal_and_a_user():
      ["sh", "a.sh"], "sh tac xz", "/a.sh /b.sh /tool"),
     ({"Makefile": "CC = gcc\nall:\n\t@xz $<\n", "s/a.c": "", "data": ""}, ["make"],
      "make gcc cc xz", "/Makefile /s/a.c"),
+    ({"tester": "#!/usr/bin/perl", "t.pl": "`xz`"}, ["./tester", "t.pl", "data"], "tester xz",
+     "/tester /t.pl"),
     ({"a.c": "", "b.c": ""}, ["make", "a"], "make cc", "/a.c"),
     ({f"m{n}.pm": f"use m{n + 1};" for n in range(600)}, ["perl", "m0.pm"], "perl",
      " ".join(f"/m{n}.pm" for n in range(600))),
@@ -160,6 +162,16 @@ def test_the_current_directory_can_be_copied_in_and_make_finds_its_programs():
     write("d/Makefile", "all:\n\t@gawk '{ print $$2 }' ../words\n")
     write("words", "one two\n")
     assert output("-i", ".", "sh", "-c", "cd d && make") == "two\n"
+
+
+def test_our_own_programs_run_wherever_we_are_installed(boot, monkeypatch):
+    monkeypatch.setattr(runtimes, "is_installed", lambda _: True)  # as under /usr/local
+    assert "verified" in boot("sweep", "--size", "4K", furnished=True).output
+
+
+def test_a_busybox_of_the_users_own_is_the_one_that_runs():
+    build("busybox", "int main(void) { return 9; }")
+    assert tidemark("run", "./busybox").returncode == 9
 
 
 def test_a_disk_too_small_for_packages_gets_the_libraries():
@@ -269,6 +281,11 @@ def test_missing_calls_are_named_after_a_failure_or_on_request():
     assert output("./job") == ""
     assert tidemark("run", "./job", "fail").stderr.endswith(b": ptrace (101), number 999\n")
     assert b"ptrace (101)" in tidemark("run", "-s", "log_missing_calls=1", "./job").stderr
+
+
+def test_running_out_of_memory_names_the_options():
+    done = tidemark("run", "-m", "8M", "--swap", "1M", "sweep", "--size", "16M")
+    assert done.stderr.endswith(b"2M of swap were not enough; raise --swap or --memory\n")
 
 
 def test_avx2_runs_and_avx512_says_what_to_do():

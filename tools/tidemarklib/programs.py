@@ -112,5 +112,5 @@ def libraries_if_any(path: Path) -> list[Path]:
 
 
 @functools.cache
-def applets(busybox: StrPath = "busybox") -> list[str]:
-    return run_tool(str(find_program(busybox).absolute()), "--list").split()
+def applets(busybox: Path) -> list[str]:
+    return run_tool(str(busybox.absolute()), "--list").split()

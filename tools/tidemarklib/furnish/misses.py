@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from .. import images
-from ..host import TidemarkError
+from ..host import MIB, TidemarkError
 from ..launch import Setup
 from ..machine import Machine
 from ..result import Outcome, Result
@@ -31,6 +31,7 @@ _OPTIONAL_CALLS = {"rseq", "clone3", "statx", "set_robust_list", "membarrier", "
 _OPTIONAL_FILES = re.compile(r"^/usr/(lib|share)/locale|/__pycache__(/|$)|^/root/\.[^/]*$"
                              r"|^/etc/(selinux|ld\.so\.|resolv\.conf|host\.conf|locale)"
                              r"|^/(var/)?run/|/openssl\.cnf$")
+_OUT_OF_MEMORY = "killed by SIGKILL: out of memory"  # the kernel's words
 _MOST_FILES = 10
 _LAST_BYTES = 1 << 20  # of a long report
 
@@ -104,7 +105,7 @@ def _options(missed: list[str], image: Path, start: str, command: Sequence[str])
 
 def advice(machine: Machine, result: Result, command: Sequence[str], setup: Setup,
            start: str = "/") -> str:
-    """Lines for the user, about a run of `command` in the directory `start`, before its disks go."""
+    """Lines for the user about a run of `command` in the directory `start`. It reads the disk."""
     if machine.misses is None or result.root is None:
         return ""
     failed = bool(result.status) or result.outcome is Outcome.TIMEOUT
@@ -114,6 +115,9 @@ def advice(machine: Machine, result: Result, command: Sequence[str], setup: Setu
         text += f"tidemark: the program tried calls that Tidemark lacks: {', '.join(calls)}\n"
     if failed:
         output = result.console[-_LAST_BYTES:].decode(errors="replace")
+        if _OUT_OF_MEMORY in output:
+            text += (f"tidemark: {setup.memory // MIB}M of memory and {sum(setup.swap) // MIB}M of "
+                     "swap were not enough; raise --swap or --memory\n")
         missed = [*_python_modules(output, command, setup), *_read(machine.misses, "f")]
         if options := _options(missed, result.root, start, command):
             text += ("tidemark: the program looked in vain for files that this host has. "

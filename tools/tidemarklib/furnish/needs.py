@@ -32,6 +32,7 @@ _LANGUAGES = {name: endings for names, endings in {
     "php": (".php",),
     "awk gawk mawk": (".awk",),
     "java javac": (".class", ".java", ".jar"),
+    "gfortran": (".f90", ".f95", ".f", ".F90"),
     "go": (".go",),
     "rustc": (".rs",),
     "tclsh": (".tcl",),
@@ -135,7 +136,8 @@ class Needs:
         """Add the program that a word stands for, if it does."""
         with contextlib.suppress(TidemarkError, OSError, ValueError):
             if "/" not in word:
-                is_applet = "busybox" in self.names and word in programs.applets()
+                busybox = self.names.get("busybox")
+                is_applet = busybox is not None and word in programs.applets(busybox)
                 if word not in self.names and word not in _SHELL_BUILTINS and not is_applet:
                     self.require(word)
             elif word.startswith("/") and not self._copy_of(word):
@@ -152,7 +154,7 @@ class Needs:
         if guess:
             self._guess(words[0])
         family, arguments = runtimes.family(Path(words[0])), words[1:]
-        endings = _LANGUAGES.get(family, ())
+        endings = _LANGUAGES.get(family) or self._language_of_script(words[0])
         if family in _WRAPPERS:
             self.read_command(list(itertools.dropwhile(
                 lambda word: re.match(r"[-\d{]|[A-Z]+$", word), arguments)))
@@ -164,6 +166,13 @@ class Needs:
             self._read_arguments(arguments, endings)
         if family == "rustc":
             self._guess("cc")  # its linker
+
+    def _language_of_script(self, word: str) -> tuple[str, ...]:
+        """A script's arguments may be code in its own language, as pytest's are."""
+        script = self.names.get(word) or self._find(word)
+        families = [runtimes.family(Path(name))
+                    for name in (programs.script_interpreter(script) if script else ())]
+        return next((_LANGUAGES[name] for name in families if name in _LANGUAGES), ())
 
     def _read_arguments(self, arguments: Sequence[str], endings: tuple[str, ...]) -> None:
         places = ["", *(word.removeprefix("-I") for word in arguments
@@ -212,7 +221,8 @@ class Needs:
             self._unread.append((file, endings, sorted({*places, os.path.dirname(spelled)})))
             if len(self._unread) == 1:  # Modules name modules, further than Python can recurse.
                 for file, endings, places in self._unread:
-                    self._read_text(_read(file), endings, places)
+                    with contextlib.suppress(OSError):
+                        self._read_text(_read(file), endings, places)
                 self._unread.clear()
 
     def _read_text(self, text: str, endings: tuple[str, ...], places: Sequence[str]) -> None:

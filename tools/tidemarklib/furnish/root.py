@@ -27,9 +27,19 @@ def _place(path: Path, otherwise: str) -> str:
     return f"{otherwise}/{path.name}" if is_hidden(str(path)) else str(path)
 
 
+def _lives_in_bin(program: Path) -> bool:
+    return program.parent == BUILD / "user" or program.name == "busybox"
+
+
 def _guest_program(program: Path) -> str:
-    is_ours = program.parent == BUILD / "user" or program.name == "busybox"
-    return f"/bin/{program.name}" if is_ours else _place(program, "/bin")
+    return f"/bin/{program.name}" if _lives_in_bin(program) else _place(program, "/bin")
+
+
+def _is_local(program: Path) -> bool:
+    """Whether it is among the files of one run, and not in the cached image."""
+    if _lives_in_bin(program):
+        return program.resolve() != system.busybox()
+    return not runtimes.is_installed(program) and not runtimes.Python.of(program)
 
 
 def _is_system_program(path: Path) -> bool:
@@ -46,11 +56,11 @@ class Furniture:
         copied = {guest: Path(source) for guest, source in self._files.items()
                   if not isinstance(source, bytes)}
         self._needs = needs = Needs(copied)
-        for name in more:
-            needs.require(name)
+        required = [needs.require(name) for name in more]
         self.init = str(argv[0]) if argv else ""
         if argv and self.init not in files:
-            self.init = _guest_program(needs.require(argv[0]))
+            required.append(needs.require(argv[0]))
+            self.init = _guest_program(required[-1])
         needs.read_command([str(word) for word in argv], guess=False)
         for guest, source in copied.items():
             if str(source) == guest and _is_system_program(source):
@@ -59,14 +69,15 @@ class Furniture:
                     del self._files[guest]
         self._files = {**needs.code, **self._files}
         self.pythons = [python for python in map(runtimes.Python.of, needs.programs) if python]
-        self._local = [program for program in needs.programs
-                       if not runtimes.is_installed(program) and program.name != "busybox"
-                       and not runtimes.Python.of(program)]
-        self._libraries = self._find_libraries()
+        self._local = list(filter(_is_local, needs.programs))
+        self._libraries = self._find_libraries(required)
 
-    def _find_libraries(self) -> set[Path]:
+    def _find_libraries(self, required: list[Path]) -> set[Path]:
         """Those of the files that are not installed, and so not in the cached image."""
-        libraries = {library for program in self._local for library in programs.libraries(program)}
+        libraries: set[Path] = set()
+        for program in self._local:
+            find = programs.libraries if program in required else programs.libraries_if_any
+            libraries.update(find(program))
         for source in self._files.values():
             if not isinstance(source, bytes):
                 for path in Path(source).rglob("*") if os.path.isdir(source) else [Path(source)]:
@@ -76,7 +87,7 @@ class Furniture:
 
     def wants(self) -> system.Wants:
         installed = [program for program in self._needs.programs
-                     if program not in self._local and program.name != "busybox"]
+                     if program not in self._local and not _lives_in_bin(program)]
         headers = [path for name in self._needs.headers for directory in _INCLUDE_DIRECTORIES
                    if os.path.isfile(path := Path(directory, name))]
         modules = [module for python in self.pythons
@@ -111,7 +122,8 @@ class Furniture:
                 if posixpath.dirname(guest) not in MIRRORED:  # for a program that has moved
                     tree.add_symlink(guest, f"/lib/{library.name}")
         for program in self._local:
-            guest, real = _guest_program(program), _guest_program(program.resolve())
+            guest = _guest_program(program)
+            real = guest if _lives_in_bin(program) else _guest_program(program.resolve())
             tree.add_file(program, real)
             (tree.directory / real[1:]).chmod(0o755)
             if guest != real:
@@ -119,11 +131,9 @@ class Furniture:
         names = self._needs.names
         for name, program in {**({"sh": names["busybox"]} if "busybox" in names else {}),
                               **names}.items():
-            # With a link through a link, the guest's /bin could lead back to itself.
-            directory, guest = posixpath.split(_guest_program(program))
-            target = f"{os.path.realpath(directory)}/{guest}"
-            if program.name == "busybox" or program in self._local:
-                target = _guest_program(program)
+            target = _guest_program(program)
+            if program not in self._local and not _lives_in_bin(program):
+                target = str(program.parent.resolve() / program.name)  # not by way of our /bin
             if target != f"/bin/{name}":
                 tree.add_symlink(target, f"/bin/{name}")
                 tree.defaults.discard(f"/bin/{name}")

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..host import TidemarkError
 from .selection import DOCUMENTATION
 
-_SYSTEM = ("/usr/", "/bin/", "/sbin/", "/lib/", "/lib64/", "/opt/", "/etc/")
+_SYSTEM = re.compile(r"/(usr(?!(/local)?/src/)|bin|sbin|lib|lib64|opt|etc)/")
 _PARTS_OF_PREFIX = ("lib", "lib64", "libexec", "share", "etc", "conf")
 LARGEST_INSTALLATION = 1 << 30  # bytes. A larger one is a collection, and not one program's.
 
@@ -81,7 +81,7 @@ def _installation(program: Path) -> list[Path]:
         own = re.compile(re.escape(family(program)) + r"(-?[\d.]+)?")
         return [path for part in _PARTS_OF_PREFIX for path in (prefix / part).glob("*")
                 if own.fullmatch(path.name)]
-    if str(prefix).startswith(_SYSTEM) or "/." in str(prefix):  # an installer's, and no project
+    if _SYSTEM.match(str(prefix)) or "/." in str(prefix):  # an installer's, and no project
         return [prefix]
     return [prefix / part for part in _PARTS_OF_PREFIX if (prefix / part).is_dir()]
 
@@ -96,7 +96,7 @@ def installation(program: Path) -> list[Path]:
 def is_installed(path: Path) -> bool:
     """Whether a program or library seldom changes, so that it belongs in a cached image."""
     real = path.resolve()
-    return str(real).startswith(_SYSTEM) or bool(_installation(real))
+    return bool(_SYSTEM.match(str(real)) or _installation(real))
 
 
 def module_directories(program: Path) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from ..images import RootTree
 
 DOCUMENTATION = re.compile(r"/share/(doc|doc-base|man|info|help|lintian|bug|locale)(/|$)"
-                           r"|^/usr/lib/debug/|\.pod$")
+                           r"|\.pod$")
 # Where the host has these as links into /usr, the guest has directories of links. That leaves
 # /bin free for the programs that the user names, and a shell's disk has them as directories.
 MIRRORED = ("/bin", "/sbin", "/lib", "/lib64", "/lib/x86_64-linux-gnu")

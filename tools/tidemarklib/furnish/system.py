@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,6 +36,11 @@ class Wants:
     programs: tuple[str, ...] = ()
     files: tuple[str, ...] = ()  # libraries and headers
     modules: tuple[str, ...] = ()  # of Python, by their paths
+
+
+def busybox() -> Path | None:
+    found = shutil.which("busybox") or shutil.which("busybox", path="/usr/bin:/bin")
+    return Path(found).resolve() if found else None
 
 
 def basics() -> Selection:
@@ -123,7 +129,7 @@ class _Gatherer:
 
 def select(wants: Wants) -> Selection:
     gatherer = _Gatherer()
-    for program in (Path(SHELL), programs.find_program("busybox").absolute()):
+    for program in filter(None, (Path(SHELL), busybox())):
         gatherer.add_bare(program)
     for path in wants.files:
         gatherer.add_file(path)
@@ -137,20 +143,23 @@ def select(wants: Wants) -> Selection:
     return gatherer.selection
 
 
+def _add_applets(program: Path, tree: RootTree) -> None:
+    tree.add_file(program, "/bin/busybox")
+    if program != Path("/bin/busybox"):
+        tree.add_symlink("/bin/busybox", str(program))
+    for applet in programs.applets(program):
+        for link, target in ((f"/bin/{applet}", "/bin/busybox"),
+                             (f"/usr/bin/{applet}", f"/bin/{applet}")):
+            if not tree.has(link):
+                tree.add_symlink(target, link)
+                tree.defaults.add(link)
+
+
 def install(selection: Selection, tree: RootTree) -> None:
     """Copy a selection into a tree. Busybox stands in for each command that it lacks."""
     selection.copy_to(tree)
-    busybox = programs.find_program("busybox").resolve()
-    tree.add_file(busybox, "/bin/busybox")
-    if busybox != Path("/bin/busybox"):
-        tree.add_symlink("/bin/busybox", str(busybox))
-    for applet in programs.applets():
-        if not tree.has(f"/bin/{applet}"):
-            tree.add_symlink("/bin/busybox", f"/bin/{applet}")
-            tree.defaults.add(f"/bin/{applet}")
-        if not tree.has(f"/usr/bin/{applet}"):
-            tree.add_symlink(f"/bin/{applet}", f"/usr/bin/{applet}")
-            tree.defaults.add(f"/usr/bin/{applet}")
+    if program := busybox():
+        _add_applets(program, tree)
     for path, text in _OWN_FILES.items():
         tree.add_data(text.encode(), path, 0o644)
     tree.add_symlink("/proc/mounts", "/etc/mtab")
