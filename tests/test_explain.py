@@ -4,6 +4,7 @@ import random
 import re
 import shlex
 import shutil
+import subprocess
 
 import pytest
 
@@ -11,7 +12,7 @@ from tidemarklib import trace
 from tidemarklib.explain import diagnosis, estimate
 from tidemarklib.explain.history import History
 from tidemarklib.explain.layout import Spans
-from tidemarklib.host import BUILD, MIB, PROJECT
+from tidemarklib.host import BUILD, KERNEL, MIB, PROJECT
 from tidemarklib.machine import Throttle
 from tracing import VERSION_1, tidemark
 
@@ -59,6 +60,14 @@ def test_every_move_has_a_reason_and_the_sums_are_the_kernels(history, policy, r
     anonymous = [page for page in run.pages if not page.is_file]
     assert sum(page.reads for page in anonymous) == counters["pswpin"]
     assert all(page.process for page in anonymous if page.reads)
+
+
+def test_a_policy_need_give_no_reason(history, tmp_path):
+    kernel = shutil.copy(KERNEL, tmp_path / "silent")
+    subprocess.run(["gdb", "-batch", "-nx", "-write", "-ex", "set var policy_fifo.why = 0", kernel],
+                   check=True)
+    run = history("sweep --size 8M --passes 0", {"policy": "fifo"}, kernel=kernel)
+    assert reasons(run, run.evicted)["chosen by the policy, which gave no reason"] > 100
 
 
 def test_the_reasons_of_streams_and_files(history):

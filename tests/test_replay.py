@@ -99,8 +99,8 @@ def test_ctrl_c_leaves_a_recording(tmp_path):
 
 def test_gdb_goes_to_any_event_and_leaves_the_replay_whole(recorded):
     directory, output = recorded
-    events = [each for each in trace.load(directory / "run.trace").find(
-        *(kind for kind in trace.Type if kind <= 5 or kind in (7, 13, 14)))]
+    # As docs/seeing.md numbers them.
+    events = list(trace.load(directory / "run.trace").find(1, 2, 3, 4, 5, 7, 13, 14))
     evictions = [(number, int.from_bytes(chunk[at + 8:at + 12], "little"))
                  for number, (chunk, at) in enumerate(events, 1) if chunk[at] == trace.Type.EVICT]
     (late, late_frame), (early, early_frame) = evictions[-1], evictions[len(evictions) // 2]
@@ -115,7 +115,7 @@ def test_gdb_goes_to_any_event_and_leaves_the_replay_whole(recorded):
     assert re.search(r"Breakpoint \d+, vm_fault", done.stdout) and "/sweep)" in done.stdout
     complaints = done.stderr.splitlines()
     assert "sources have changed" not in done.stderr and "cannot replay" not in done.stderr
-    assert [line for line in complaints if "not allowed" in line or "not support" in line][1:]
+    assert "memory is not allowed" in done.stderr and "does not support" in done.stderr
     assert f"the machine stopped after {len(events)} events, short of 99999999" in complaints
     assert done.stdout.count(output.splitlines()[-1] + "\n") == 1
 

@@ -46,13 +46,18 @@ def _continue_to(stop: gdb.Breakpoint) -> bool:
         stop.delete()
 
 
+def _is_connected() -> bool:
+    return bool(gdb.selected_inferior().pid)
+
+
 def _start_again() -> None:
     """The launcher holds the other end of $replay_control, and answers once it has a new QEMU."""
     control = gdb.convenience_variable("replay_control")
     if control is None:
         raise gdb.GdbError(f"there have been {count()} events, and only a replay can go back: "
                            "use tidemark run --record, and then tidemark debug --replay")
-    gdb.execute("disconnect", to_string=True)
+    if _is_connected():
+        gdb.execute("disconnect", to_string=True)
     os.write(int(control), b"\n")
     if not os.read(int(control), 1):
         raise gdb.GdbError("the replay cannot be started again")
@@ -64,7 +69,7 @@ def _start_again() -> None:
 def go_to(wanted: int) -> None:
     """See trace_file_count_event() in drivers/trace_file.c."""
     with _undisturbed():
-        if wanted <= count():
+        if not _is_connected() or wanted <= count():
             _start_again()
         while (now := count()) < wanted:
             mark = variable("event_marks")[(now ^ wanted).bit_length() - 1]

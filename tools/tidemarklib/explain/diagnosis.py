@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -23,7 +24,6 @@ def _share(part: int, whole: int) -> str:
 
 
 def _fit(text: str, width: int) -> str:
-    """The ends of a path say more than its middle."""
     if len(text) <= width:
         return text
     return f"{text[:width // 3]}...{text[width // 3 + 3 - width:]}"
@@ -49,6 +49,7 @@ def _regions(history: History) -> Iterator[str]:
     widths = [2 + max(len(cells[column]) for _, cells in table) for column in range(len(_COLUMNS))]
     room = WIDTH - sum(widths)
     for name, cells in table:
+        name = re.sub(r"/.*/", ".../", name) if len(name) > room else name
         yield _fit(name, room).ljust(room) + "".join(map(str.rjust, cells, widths))
 
 

@@ -1,7 +1,6 @@
 """A replay under gdb, which may ask for it to begin again."""
 
 import argparse
-import contextlib
 import select
 import socket
 import subprocess
@@ -42,9 +41,11 @@ class Session:
         while gdb.poll() is None and time.monotonic() < self._deadline:
             if select.select([self._control], [], [], 0 if running else _POLL_SECONDS)[0]:
                 return bool(self._control.recv(1))
-            was_running, running = running, False
-            with contextlib.suppress(MonitorLost):  # gdb's `kill` ends QEMU without a word.
-                running = was_running and self._replay.poll(qemu, _POLL_SECONDS)
+            try:
+                running = running and self._replay.poll(qemu, _POLL_SECONDS)
+            except MonitorLost as error:  # gdb's `kill` ends it too.
+                print(f"tidemark: {error}; `vm event N` starts it again", file=sys.stderr)
+                running = False
             qemu.drain()
         return False
 
