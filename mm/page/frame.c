@@ -12,6 +12,7 @@
 #define PREZERO_BATCH 4    /* pages between looks for work: a few microseconds */
 #define CLUSTER_SHARE 96   /* a cluster is at most this fraction of pageable memory... */
 #define CLUSTER_LEAST 32   /* ...but always worth a seek */
+#define READS_PER_WRITE 16 /* commands: so a small cluster adds a sixteenth to them at most */
 #define POISON_BYTE 0xdb
 
 struct vm_watermarks vm_watermarks;
@@ -28,14 +29,34 @@ void vm_frames_init(void)
 		list_init(&vm_free_lists[i]);
 }
 
+/* Frames taken for each read command, of late. */
+static size_t demand_per_read(void)
+{
+	static uint32_t allocations_before, reads_before, ratio = VM_CLUSTER_MAX;
+	uint32_t reads = vm_counters.swap_reads + vm_counters.file_reads;
+
+	if (vm_allocations - allocations_before >= VM_CLUSTER_MAX) {
+		ratio = (vm_allocations - allocations_before) / (reads - reads_before + 1);
+		allocations_before = vm_allocations;
+		reads_before = reads;
+		VM_COUNT_BY(slow_spells, READS_PER_WRITE * ratio <= CLUSTER_LEAST);
+	}
+	return ratio;
+}
+
+/* A large cluster saves commands, but takes pages from programs sooner. So it is no larger than it
+ * takes for writes to be few beside the reads: while pages come in one by one, it is small. */
 void vm_watermarks_update(void)
 {
 	size_t pageable = vm_pageable_pages();
 	size_t cluster = CLUSTER_LEAST;
+	size_t enough =
+		tunables.cluster_adapt ? READS_PER_WRITE * demand_per_read() : VM_CLUSTER_MAX;
 	/* Striping divides a cluster between the two channels; each should get a full command. */
 	size_t channels = tunables.swap_interleave && vm_swap_disk_count > 1 ? 2 : 1;
 
-	while (cluster < VM_CLUSTER_MAX && 2 * cluster <= channels * pageable / CLUSTER_SHARE)
+	while (cluster < MIN(enough, VM_CLUSTER_MAX) &&
+	       2 * cluster <= channels * pageable / CLUSTER_SHARE)
 		cluster *= 2;
 	if (tunables.cluster_pages)
 		cluster = MIN(tunables.cluster_pages, MAX(pageable / 16, 1));

@@ -99,17 +99,33 @@ static bool yield(struct policy_page *page, enum vm_why why)
 	return !proved;
 }
 
-/* Has some page been idle since well before `time`? It yields, if its list is `highest` or lower.
- * Each step is paid for by an earlier use of the page that it looks at. */
-static bool displace_idle_since(uint32_t time, unsigned highest)
+/* An idle page that is dirty costs a write as well as a read. True if it is spared this once. */
+static bool spare(struct policy_page *page)
+{
+	if (page->state == SECOND_TRIP || !policy_page_dirty(page))
+		return false;
+	page->state = SECOND_TRIP;
+	move(page, AGING, page->weight);
+	return true;
+}
+
+/* Has some page been idle since well before `time`? It yields to `asker`, if its list is `highest`
+ * or lower. But to swap a page for another of its object is seldom worth a write, so those may be
+ * spared, at the scan's rate. Any other step is paid for by an earlier use of its page. */
+static bool displace_idle_since(struct policy_page *asker, uint32_t time, unsigned highest)
 {
 	struct policy_page *page;
+	unsigned spared = 0;
 
 	for (unsigned list = BEHIND; list <= AGING; list++) {
-		while ((page = policy_list_oldest(list)) &&
+		while (spared < SCAN_RATE && (page = policy_list_oldest(list)) &&
 		       now - page->stamp > now - time + burst()) {
 			if (policy_page_referenced(page))
 				raise_weight(page);
+			else if (list <= highest &&
+				 policy_page_object(page) == policy_page_object(asker) &&
+				 spare(page))
+				spared++;
 			else if (list > highest || yield(page, VM_WHY_DISPLACED))
 				return true;
 		}
@@ -140,8 +156,8 @@ static void tide_touch(struct policy_page *page)
 	bool on_trial = page->state == ON_TRIAL, file = policy_page_is_file(page);
 
 	raise_weight(page);
-	if (on_trial &&
-	    displace_idle_since(previous_use, file || !policy_list_length[BEHIND] ? AGING : UNREAD))
+	if (on_trial && displace_idle_since(page, previous_use,
+					    file || !policy_list_length[BEHIND] ? AGING : UNREAD))
 		add_trust(page, file ? 1 : ANONYMOUS_TRUST);
 }
 
@@ -167,7 +183,7 @@ static bool judge_arrival(struct policy_page *page, bool room)
 	bool file = policy_page_is_file(page), trusted = history[TRUST];
 	bool is_new = !distance && !file && policy_page_dirty(page);
 
-	if (distance && displace_idle_since(previous_use, AGING)) {
+	if (distance && displace_idle_since(page, previous_use, AGING)) {
 		/* If it is back soon, a little trust would have saved it. */
 		add_trust(page, distance <= policy_capacity() / (file ? 2 : 1));
 		return true;
@@ -194,7 +210,7 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 		stays = judge_arrival(page, room);
 	else if (arrival == POLICY_RESCUED)
 		stays = room || displace_behind(page) ||
-			(!same_use && displace_idle_since(page->stamp, AGING));
+			(!same_use && displace_idle_since(page, page->stamp, AGING));
 	page->weight = stays ? CENTRE : STEP;
 	page->why = stays ? VM_WHY_NONE : VM_WHY_STARTED_LOW;
 	policy_list_append(page, stays ? AGING : LOW);
@@ -222,19 +238,14 @@ static bool tide_depress(struct policy_page *page, enum policy_hint hint)
 	return false;
 }
 
-/* An idle page that is dirty costs a write as well as a read. True if it is spared for now. */
-static bool spare(struct policy_page *page)
+/* New data that nobody has read yet waits apart, so that the start of it stays. */
+static bool set_aside(struct policy_page *page)
 {
-	if (page->list != AGING || page->state == SECOND_TRIP || !policy_page_dirty(page))
+	if (page->state != ON_TRIAL || policy_page_is_file(page) || !policy_page_dirty(page) ||
+	    policy_page_object(page)->history[TRUST] ||
+	    policy_list_length[UNREAD] >= policy_capacity() / UNREAD_SHARE)
 		return false;
-	if (page->state == ON_TRIAL && !policy_page_is_file(page) &&
-	    !policy_page_object(page)->history[TRUST] &&
-	    policy_list_length[UNREAD] < policy_capacity() / UNREAD_SHARE) {
-		move(page, UNREAD, CENTRE);
-	} else {
-		page->state = SECOND_TRIP;
-		move(page, AGING, page->weight);
-	}
+	move(page, UNREAD, CENTRE);
 	return true;
 }
 
@@ -245,8 +256,11 @@ static struct policy_page *tide_victim(void)
 
 	for (size_t i = 0; !page; i++)
 		page = policy_list_oldest(order[i]);
-	if (!policy_page_referenced(page))
-		return !spare(page) && yield(page, VM_WHY_IDLE) ? page : NULL;
+	if (!policy_page_referenced(page)) {
+		bool stays = page->list == AGING && (set_aside(page) || spare(page));
+
+		return !stays && yield(page, VM_WHY_IDLE) ? page : NULL;
+	}
 	if (page->list == LOW) {
 		tide_remove(page);
 		tide_admit(page, POLICY_RESCUED);
