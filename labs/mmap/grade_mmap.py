@@ -4,7 +4,7 @@ from lablib.bench import Bench, Run, stamped_file
 from lablib.checks import Credit, check, measure, worst
 
 PAGES, LARGE_PAGES, DATA_TAG, FIRST, SECOND, THIRD = 256, 2560, 1, 2, 3, 4  # as in the workload
-SLOW_DISK = 40  # requests a second
+SLOW_DISK = 20  # requests a second
 
 
 def _boot(bench: Bench, case: str, throttle: int = 0) -> Run:
@@ -43,8 +43,8 @@ def private(bench: Bench) -> None:
 def shared(bench: Bench) -> Credit:
     """Writes to a shared mapping are seen by all, and msync puts them on the disk
     msync writes the pages whose records say dirty. So the first write to a clean page of a file
-    must fault, and dirty it. Then msync must wait for the disk."""
-    run = _boot(bench, "shared", SLOW_DISK)
+    must fault, and dirty it."""
+    run = _boot(bench, "shared")
     return worst(_on_disk(run, "first", FIRST), _on_disk(run, "child", SECOND))
 
 
@@ -52,7 +52,14 @@ def shared(bench: Bench) -> Credit:
 def again(bench: Bench) -> Credit:
     """So are writes to a page that has just been written back
     It is clean again. What must be true of the PTEs of a clean page of a file?"""
-    return _on_disk(_boot(bench, "shared", SLOW_DISK), "again", THIRD)
+    return _on_disk(_boot(bench, "shared"), "again", THIRD)
+
+
+@check(10, needs=shared)
+def waiting(bench: Bench) -> Credit:
+    """A sync waits for the disk
+    A page is clean from the moment that its write begins, and busy until it ends."""
+    return _on_disk(_boot(bench, "waiting", SLOW_DISK), "synced", SECOND, PAGES // 2)
 
 
 @check(10, needs=shared)
@@ -61,13 +68,6 @@ def sparing(bench: Bench) -> Credit:
     A read does not dirty a page, and the range has two ends."""
     return measure(_boot(bench, "sparing").disk("sync").pages_written,
                    "pages were written, for 48 dirty ones", full=60, none=90)
-
-
-@check(10, needs=shared)
-def waiting(bench: Bench) -> Credit:
-    """msync waits for writes that it did not start
-    A page is clean from the moment that its write begins."""
-    return _on_disk(_boot(bench, "waiting", SLOW_DISK), "synced", SECOND, PAGES // 2)
 
 
 @check(5, needs=shared)

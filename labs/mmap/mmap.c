@@ -27,7 +27,6 @@ static struct page *map_data(int flags)
 static void sync_pages(struct page *first, size_t count)
 {
 	require(msync(first, count * PAGE_BYTES, MS_SYNC) == 0, "msync failed");
-	require(counter("nr_writeback ") == 0, "msync returned while writes were under way");
 }
 
 /* Take a mapping away, and the file's pages out of memory. */
@@ -113,7 +112,6 @@ static void rights(void)
 		"writes to a process's own anonymous pages fault, though the pages are mapped");
 }
 
-/* For a slow disk, which an msync that does not wait cannot happen to be later than. */
 static void shared(void)
 {
 	pages = map_data(MAP_SHARED);
@@ -149,13 +147,24 @@ static void sparing(void)
 	end("sync");
 }
 
-/* For a slow disk. The writes are under way, and the pages clean, before msync is called. */
+/* msync ends by flushing the disk, which would hide that sync_range() had not waited. */
+static void sync_data_alone(const char *complaint)
+{
+	require(sync_file_range(file, 0, 0, SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER) ==
+			0,
+		"sync_file_range failed");
+	require(counter("nr_writeback ") == 0, "%s", complaint);
+}
+
+/* For a slow disk. The second time, the writes have begun before the sync. */
 static void waiting(void)
 {
 	pages = map_data(MAP_SHARED);
-	fill(pages, 0, PAGES / 2, SECOND);
+	fill(pages, 0, PAGES / 2, FIRST);
+	sync_data_alone("a sync returned while its own writes were under way");
+	fill(pages, PAGES / 2, PAGES / 2, SECOND);
 	posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
-	sync_pages(pages, PAGES);
+	sync_data_alone("a sync returned while writes that it did not start were under way");
 	look_at_file("synced");
 }
 

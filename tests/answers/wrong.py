@@ -243,7 +243,7 @@ MMAP = {
     "the tail goes to the disk": (
         {"if (!page->pin_count) vm_file_clear_tail(page);": ""}, "past the end of a file"),
     "msync does not wait": (
-        {"if (page->busy) vm_page_wait(page);": ";"}, "writes were under way"),
+        {"if (page->busy) vm_page_wait(page);": ";"}, "its own writes were under way"),
     "msync has nothing to do if nothing is dirty": (
         {"unsigned reported =": "if (!file->dirty && current_thread->map) return 0;\n"
          "unsigned reported ="}, "writes that it did not start"),

@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from tidemarklib.host import TidemarkError, run_tool
+from tidemarklib.host import TidemarkError
 from tidemarklib.qemu import Qemu
 
-from .places import Places
+from .places import Places, binutils
 
 _KERNEL_HALF = 1 << 63
 _SAVED_RBP = 5 * 8  # in what kernel/base/switch.S leaves on a stack; the return address follows
@@ -53,9 +53,11 @@ class _Guest:
 
 def _thread_members(build: Path) -> dict[str, int]:
     """The offsets in struct thread, from the compiler's own description of it."""
-    entries = run_tool("readelf", "--debug-dump=info", build / "obj/kernel/base/thread.o")
-    structure = next(entry for entry in entries.split("\n <1>")
-                     if re.match(r".*structure_type\)\n.*DW_AT_name.* thread\n", entry))
+    entries = binutils("readelf", "--debug-dump=info", build / "obj/kernel/base/thread.o")
+    structure = next((entry for entry in entries.split("\n <1>")
+                      if re.match(r".*structure_type\)\n.*DW_AT_name.* thread\n", entry)), None)
+    if not structure:
+        raise TidemarkError("thread.o does not describe struct thread")
     members = structure.partition("\n <2>")[2]
     return {name: int(offset, 0) for name, offset in re.findall(
         r"DW_AT_name.* (\w+)\n(?:.*\n)*?.*DW_AT_data_member_location *: (\w+)", members)}
@@ -86,7 +88,7 @@ def _cpu(qemu: Qemu, kernel: Path, workload: Path, places: Places) -> str:
 def _threads(guest: _Guest, build: Path, kernel: Path, places: Places) -> Iterator[str]:
     at = _thread_members(build)
     symbols = {name: int(address, 16) for address, name
-               in re.findall(r"^(\w+) \w (\w+)$", run_tool("nm", kernel), re.MULTILINE)}
+               in re.findall(r"^(\w+) \w (\w+)$", binutils("nm", kernel), re.MULTILINE)}
     link, current = symbols["all_threads"], guest.word(symbols["current_thread"])
     for _ in range(_MOST_THREADS):
         if (link := guest.word(link)) == symbols["all_threads"]:

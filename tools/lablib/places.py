@@ -1,13 +1,19 @@
 """From addresses to files and lines, with the student's own first."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tidemarklib.host import run_tool
+from tidemarklib.host import StrPath, TidemarkError, run_tool
 
 _MOST_FRAMES = 16
+
+
+def binutils(name: str, *arguments: StrPath, script: str = "") -> str:
+    """Run one of the binutils of the toolchain that built the kernel."""
+    return run_tool(os.environ.get("CROSS_COMPILE", "") + name, *arguments, script=script)
 
 
 @dataclass(frozen=True)
@@ -34,8 +40,11 @@ class Places:
 
     def frames(self, program: Path, addresses: Sequence[int]) -> list[Frame]:
         """Innermost first, with a frame for each call that the compiler inlined."""
-        listing = run_tool("addr2line", "-fie", program,
-                           script="".join(f"{address:#x}\n" for address in addresses))
+        try:
+            listing = binutils("addr2line", "-fie", program,
+                               script="".join(f"{address:#x}\n" for address in addresses))
+        except TidemarkError:
+            return []  # A mark must not depend on its explanation.
         return [self.frame(*found)
                 for found in re.findall(r"^(\w\S*)\n(.*):(\d+)", listing, re.MULTILINE)]
 
@@ -54,6 +63,8 @@ class Places:
     def of_panic(self, kernel: Path, last_words: str) -> str:
         frames = self.frames(kernel, [int(address, 16) for address in re.findall(
             r"^  (0xffff[0-9a-f]{12})\b", last_words, re.MULTILINE)])
+        if not frames:
+            return "\n".join(last_words.splitlines()[1:_MOST_FRAMES])
         earlier = "" if self.students(frames) else (
             "none of your functions was running: the harm was done earlier, and with "
             "-s check_every=1 a panic comes soon after it\n")
