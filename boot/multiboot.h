@@ -1,6 +1,5 @@
 /* What the boot loader tells us, copied out of memory that the VM is about to take over. */
-#ifndef BOOT_MULTIBOOT_H
-#define BOOT_MULTIBOOT_H
+#pragma once
 
 #include "mm/vm.h"
 
@@ -22,5 +21,3 @@ struct boot_info {
 void multiboot_read(paddr_t address, struct boot_info *boot);
 /* Keep `size` bytes below 4 GiB from the VM, and return their address. */
 paddr_t boot_reserve(struct boot_info *boot, size_t size);
-
-#endif

@@ -2,8 +2,7 @@
  *
  * Spaces separate words. Double quotes group, so that a word may hold spaces or be empty,
  * and a backslash makes a quote, space or backslash literal. GRUB passes words on this way. */
-#ifndef BOOT_OPTIONS_H
-#define BOOT_OPTIONS_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -19,5 +18,3 @@ struct boot_options {
 /* Set the tunables and fill in `options`, which will point into `line`. A mistake stops the
  * boot with a message. `names_kernel` says that the line starts with the kernel's file name. */
 void boot_options_parse(char *line, bool names_kernel, struct boot_options *options);
-
-#endif

@@ -1,6 +1,5 @@
 /* ATA disks on the PC's two legacy channels. */
-#ifndef DRIVERS_ATA_H
-#define DRIVERS_ATA_H
+#pragma once
 
 #include "drivers/disk.h"
 
@@ -11,5 +10,3 @@
 /* Find the disks and add them to disks[]. If there is RAM above ATA_DMA_LIMIT, `bounce` is
  * ATA_BOUNCE_SIZE bytes below it, through which transfers to that RAM are copied. */
 void ata_init(paddr_t bounce);
-
-#endif

@@ -1,7 +1,6 @@
 /* What the parts of the ATA driver share. Names follow ATA/ATAPI-6 and, for DMA, the
  * "Programming Interface for Bus Master IDE Controller". */
-#ifndef DRIVERS_ATA_CHANNEL_H
-#define DRIVERS_ATA_CHANNEL_H
+#pragma once
 
 #include "drivers/ata.h"
 #include "drivers/disk_queue.h"
@@ -76,5 +75,3 @@ void ata_move_sector(const struct ata_channel *channel, enum disk_operation oper
 
 void ata_submit(struct disk_request *request);
 void ata_interrupt(void *context);
-
-#endif

@@ -1,6 +1,5 @@
 /* The console: COM1, and VGA text and the keyboard where the machine has them. */
-#ifndef DRIVERS_CONSOLE_H
-#define DRIVERS_CONSOLE_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -21,5 +20,3 @@ void vga_init(void);
 void vga_write(const char *bytes, size_t length);
 /* The next of the bytes that a terminal would send for the keys, or -1. */
 int keyboard_read(void);
-
-#endif

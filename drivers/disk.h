@@ -1,6 +1,5 @@
 /* Disks, as the rest of the kernel sees them: asynchronous scatter-gather requests. */
-#ifndef DRIVERS_DISK_H
-#define DRIVERS_DISK_H
+#pragma once
 
 #include "lib/list.h"
 
@@ -69,5 +68,3 @@ int disk_transfer(struct disk *disk, enum disk_operation operation, sector_t sec
 		  size_t length);
 /* Empty the disk's write cache. */
 int disk_flush(struct disk *disk);
-
-#endif

@@ -1,7 +1,6 @@
 /* Gathers scattered pieces of memory into as few disk commands as their sectors allow. One batch is
  * built at a time. Any call may sleep, but never for memory, so paging out can rely on it. */
-#ifndef DRIVERS_DISK_BATCH_H
-#define DRIVERS_DISK_BATCH_H
+#pragma once
 
 #include "drivers/disk.h"
 
@@ -21,5 +20,3 @@ void disk_batch_begin(const struct disk_batch_user *user, struct disk *disk,
 bool disk_batch_add(paddr_t address, size_t length, sector_t sector);
 /* Submit what is left. False if nothing was added. */
 bool disk_batch_end(void);
-
-#endif

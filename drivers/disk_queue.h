@@ -1,6 +1,5 @@
 /* The order in which waiting requests go to a disk channel. No hardware is involved. */
-#ifndef DRIVERS_DISK_QUEUE_H
-#define DRIVERS_DISK_QUEUE_H
+#pragma once
 
 #include "drivers/disk.h"
 
@@ -16,5 +15,3 @@ struct disk_queue {
 void disk_queue_add(struct disk_queue *queue, struct disk_request *request);
 /* Remove and return the request that should go next, or NULL. */
 struct disk_request *disk_queue_take(struct disk_queue *queue);
-
-#endif

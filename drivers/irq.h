@@ -1,6 +1,5 @@
 /* Interrupt lines, through the PC's pair of 8259 controllers. */
-#ifndef DRIVERS_IRQ_H
-#define DRIVERS_IRQ_H
+#pragma once
 
 #define IRQ_TIMER 0
 #define IRQ_KEYBOARD 1
@@ -13,5 +12,3 @@ void irq_init(void);
 /* Unmask a line. The handler must not sleep, and must put up with spurious calls. */
 void irq_attach(unsigned irq, void (*handler)(void *context), void *context);
 void irq_dispatch(unsigned irq);
-
-#endif

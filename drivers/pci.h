@@ -1,6 +1,5 @@
 /* PCI configuration space: just enough to find a disk controller. */
-#ifndef DRIVERS_PCI_H
-#define DRIVERS_PCI_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -25,5 +24,3 @@ static inline uint16_t pci_class(int function)
 {
 	return pci_read(function, PCI_CLASS) >> 16;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* The first page of a disk, as mkswap writes it. Free of hardware. */
-#ifndef DRIVERS_SWAP_HEADER_H
-#define DRIVERS_SWAP_HEADER_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -22,5 +21,3 @@ _Static_assert(sizeof(struct swap_header) == PAGE_SIZE, "the header is one page"
 bool swap_header_has_signature(const struct swap_header *header);
 /* NULL if the header can be trusted on a disk of `disk_pages` pages, else what is wrong. */
 const char *swap_header_check(const struct swap_header *header, uint64_t disk_pages);
-
-#endif

@@ -1,7 +1,6 @@
 /* The file that a trace is written to: fixed-size records gather in a buffer, which goes to the
  * host when it is full or flushed. docs/seeing.md defines the format. Nothing here sleeps. */
-#ifndef DRIVERS_TRACE_FILE_H
-#define DRIVERS_TRACE_FILE_H
+#pragma once
 
 #include "drivers/disk.h"
 #include "kernel/base/thread.h"
@@ -96,5 +95,3 @@ void record_line(const char *format, ...) PRINTF_LIKE(1);
 /* Events are numbered from 1. Call when the last record, which is one, is complete. */
 void trace_file_count_event(void);
 extern uint64_t trace_file_events;
-
-#endif

@@ -1,6 +1,5 @@
 /* A fast way out of the machine for traces: the sending half of a virtio console. */
-#ifndef DRIVERS_TRACE_PORT_H
-#define DRIVERS_TRACE_PORT_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -12,5 +11,3 @@ bool trace_port_open(void *memory);
 /* Send physically contiguous data, and wait until the host has it. Once that has failed, it
  * always fails. Never sleeps. */
 bool trace_port_write(const void *data, size_t size);
-
-#endif

@@ -1,7 +1,6 @@
 /* Checking an ELF executable and working out where it goes. Free of hardware and of the rest
  * of the kernel, so that the host can fuzz it. */
-#ifndef KERNEL_ELF_H
-#define KERNEL_ELF_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -57,5 +56,3 @@ static inline bool elf_is_loadable(const struct elf_segment *segment)
 {
 	return segment->type == PT_LOAD && segment->memory_size > 0;
 }
-
-#endif

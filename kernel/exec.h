@@ -1,6 +1,5 @@
 /* Starting programs. */
-#ifndef KERNEL_EXEC_H
-#define KERNEL_EXEC_H
+#pragma once
 
 #include "lib/list.h"
 
@@ -70,5 +69,3 @@ vaddr_t exec_strings_end(const char *path);
 /* Make the stack in the current thread's map, and fill it. Sets *rsp. */
 int exec_build_stack(const struct arguments *arguments, const char *path,
 		     const struct loaded_image *loaded, vaddr_t *rsp);
-
-#endif

@@ -1,6 +1,5 @@
 /* The current thread's x87, SSE and AVX registers, for exec and signals. Nothing here sleeps. */
-#ifndef KERNEL_FPU_H
-#define KERNEL_FPU_H
+#pragma once
 
 #include "kernel/base/thread.h"
 #include "kernel/trap.h"
@@ -47,5 +46,3 @@ static inline void fpu_reset(void)
 
 	fpu_load(&initial);
 }
-
-#endif

@@ -3,8 +3,7 @@
  *
  * A process is freed when its parent reaps it, and a thread when it exits, so a pointer to any
  * but the current ones is good only until the next sleep. */
-#ifndef KERNEL_PROCESS_H
-#define KERNEL_PROCESS_H
+#pragma once
 
 #include "boot/options.h"
 #include "kernel/base/thread.h"
@@ -247,5 +246,3 @@ void posix_timers_delete(const struct process *process);
 
 /* As a struct rusage. 0 or -EFAULT. May sleep. */
 int usage_write(vaddr_t to, const struct usage *usage);
-
-#endif

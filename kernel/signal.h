@@ -1,7 +1,6 @@
 /* Signals. Sending one marks it pending, for a thread or for its whole process, and interrupts the
  * sleep of one thread that does not block it. That thread acts on it, on its way to user mode. */
-#ifndef KERNEL_SIGNAL_H
-#define KERNEL_SIGNAL_H
+#pragma once
 
 #include "lib/tree.h"
 
@@ -156,5 +155,3 @@ void signal_enter_handler(struct trap_frame *frame, const struct siginfo *info);
 void signal_fault(struct trap_frame *frame, const struct siginfo *info, const char *what);
 /* As a siginfo_t. 0 or -EFAULT. */
 int siginfo_write(vaddr_t to, const struct siginfo *info);
-
-#endif

@@ -8,8 +8,7 @@
  * be run again: after a stop, or a handler with SA_RESTART.
  *
  * A call that is only an older form of another has no function: SYSCALL_AS says what it means. */
-#ifndef KERNEL_SYSCALL_H
-#define KERNEL_SYSCALL_H
+#pragma once
 
 #include "lib/errno.h"
 #include "lib/types.h"
@@ -24,5 +23,3 @@
 /* Tell the launcher that a program asked in vain for a call ('c'), or for a file ('f') below
  * some directories ('d'). tools/tidemarklib/furnish/misses.py reads it. */
 void report_miss(char kind, const char *name);
-
-#endif

@@ -1,6 +1,5 @@
 /* The machine as a whole. */
-#ifndef KERNEL_SYSTEM_H
-#define KERNEL_SYSTEM_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -20,5 +19,3 @@ char thread_state_letter(const struct thread *thread);
 size_t threads_in_state(char letter);
 
 extern uint64_t idle_ns; /* time the CPU has had no thread to run */
-
-#endif

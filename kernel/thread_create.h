@@ -1,6 +1,5 @@
 /* Making and freeing threads, which takes the VM. kernel/base/thread.h has the rest. */
-#ifndef KERNEL_THREAD_CREATE_H
-#define KERNEL_THREAD_CREATE_H
+#pragma once
 
 #include "kernel/base/thread.h"
 
@@ -9,5 +8,3 @@
 struct thread *thread_create(const char *name, void (*entry)(void *), void *argument);
 /* Free the threads that have exited, which cannot free the stack that they stand on. */
 void thread_free_dead(void);
-
-#endif

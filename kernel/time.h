@@ -1,6 +1,5 @@
 /* Time as programs pass it. */
-#ifndef KERNEL_TIME_H
-#define KERNEL_TIME_H
+#pragma once
 
 #include "kernel/base/clock.h"
 enum clock_id {
@@ -38,5 +37,3 @@ int timeval_write(vaddr_t to, uint64_t ns);
 struct timeval timeval_from_ns(uint64_t ns);
 /* Nanoseconds until `deadline`, or 0 if it has passed. */
 uint64_t time_until(uint64_t deadline);
-
-#endif

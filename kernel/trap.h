@@ -1,6 +1,5 @@
 /* Entering the kernel from user mode, and going back. */
-#ifndef KERNEL_TRAP_H
-#define KERNEL_TRAP_H
+#pragma once
 
 #include "kernel/base/thread.h"
 #include "kernel/base/trap_frame.h"
@@ -23,5 +22,3 @@ void process_exception(struct trap_frame *frame);
 void process_bad_access(struct trap_frame *frame, vaddr_t address, unsigned access, int result);
 /* Called on the way to user mode when signal_pending or killed is set. */
 void process_before_return(struct trap_frame *frame);
-
-#endif

@@ -1,7 +1,6 @@
 /* Reaching user memory from the kernel, through the current process's own mapping.
  * These fault like the program would, so all but the last two may sleep. */
-#ifndef KERNEL_USER_H
-#define KERNEL_USER_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -17,5 +16,3 @@ bool user_range_ok(vaddr_t start, size_t size);
 /* For the trap handler, when a fault at kernel address `rip` cannot be served: where
  * to resume so that the copy fails, or 0 if that code has no business with user memory. */
 vaddr_t user_fault_recovery(vaddr_t rip);
-
-#endif

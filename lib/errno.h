@@ -1,6 +1,5 @@
 /* Linux's error numbers. Kernel functions return them negated. */
-#ifndef LIB_ERRNO_H
-#define LIB_ERRNO_H
+#pragma once
 
 #define EPERM 1
 #define ENOENT 2
@@ -53,5 +52,3 @@
 
 /* Never reaches a program: a signal interrupted a call that SA_RESTART may restart. */
 #define ERESTART_CALL 512
-
-#endif

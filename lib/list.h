@@ -1,7 +1,6 @@
 /* Circular doubly linked lists. A `struct list` is both a list's head and the
  * link embedded in each member; a link that is on no list points at itself. */
-#ifndef LIB_LIST_H
-#define LIB_LIST_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -63,5 +62,3 @@ static inline void list_remove(struct list *link)
 	     (char *)item + offsetof(type, member) != (char *)(list) &&           \
 	     (item##_next = CONTAINER_OF(item->member.next, type, member));       \
 	     item = item##_next)
-
-#endif

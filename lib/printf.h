@@ -1,6 +1,5 @@
 /* Formatting: %d %u %x %o %c %s %p %%, with l, ll, z, width, precision, `*`, `-`, `0` and `#`. */
-#ifndef LIB_PRINTF_H
-#define LIB_PRINTF_H
+#pragma once
 
 #include "lib/types.h"
 #include <stdarg.h>
@@ -13,5 +12,3 @@ void format_to(format_sink *sink, void *context, const char *format, va_list arg
 
 int vsnprintf(char *buffer, size_t size, const char *format, va_list arguments);
 int snprintf(char *buffer, size_t size, const char *format, ...) PRINTF_LIKE(3);
-
-#endif

@@ -1,7 +1,6 @@
 /* A sparse array of non-zero words, indexed by up to 54 bits: a radix tree.
  * Its cost follows what is stored, not the span of the indices. */
-#ifndef LIB_RADIX_H
-#define LIB_RADIX_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -38,5 +37,3 @@ bool radix_merge(struct radix *into, struct radix *from);
 
 /* Call first. `alloc` returns zeroed memory or NULL, and does not sleep. */
 void radix_use_heap(void *(*alloc)(size_t size), void (*free)(void *memory));
-
-#endif

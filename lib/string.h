@@ -1,6 +1,5 @@
 /* The standard string functions, and whole-page versions that are faster. */
-#ifndef LIB_STRING_H
-#define LIB_STRING_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -23,5 +22,3 @@ bool parse_number(const char *text, uint64_t *value);
 void page_clear(void *page);
 void page_copy(void *to, const void *from);
 bool page_is_zeros(const void *page);
-
-#endif

@@ -1,7 +1,6 @@
 /* A balanced (AVL) binary tree of embedded nodes. With plain nodes the caller does the
  * searching, and the tree only keeps itself balanced. Items bring a key, and are found by it. */
-#ifndef LIB_TREE_H
-#define LIB_TREE_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -52,5 +51,3 @@ static inline void *tree_container(const void *member, size_t offset)
 
 /* The structure around an item or a node. Passes NULL through. */
 #define TREE_OWNER(item, type, member) ((type *)tree_container(item, offsetof(type, member)))
-
-#endif

@@ -1,6 +1,5 @@
 /* The types and small macros that every part of the kernel uses. */
-#ifndef LIB_TYPES_H
-#define LIB_TYPES_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -29,5 +28,3 @@ typedef uint64_t sector_t; /* a 512-byte sector of a disk */
 
 /* The structure of the given type whose `member` lies at `pointer`. */
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
-
-#endif

@@ -1,7 +1,6 @@
 /* Calls that go up the layers, to whoever backs a file's pages. Only a file system knows where they
  * lie on disk, and only mm/pager/ when they are due to be written. */
-#ifndef MM_PAGER_H
-#define MM_PAGER_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -47,5 +46,3 @@ struct vm_file_pager {
 void vm_file_count_dirty(const struct vm_page *page, int change);
 /* From mm/page/: a shared anonymous object that has an `owner` is being freed. Never sleeps. */
 void shm_object_freed(struct vm_object *object);
-
-#endif

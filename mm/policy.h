@@ -5,11 +5,10 @@
  * "hosts". The host owns the other queues: a victim becomes inactive, then
  * cached, and only when its frame is reused is it evicted. Until then a
  * reference rescues it. No operation or service sleeps. */
-#ifndef MM_POLICY_H
-#define MM_POLICY_H
+#pragma once
 
-#include "kernel/base/reason.h"
 #include "lib/list.h"
+#include "lib/reason.h"
 
 /* The policy's part of a page's record. All zero when the page is created. */
 struct policy_page {
@@ -103,5 +102,3 @@ bool policy_page_is_file(struct policy_page *page);
 /* The page's name, which outlives its frame: its object and its offset there. */
 struct policy_object *policy_page_object(struct policy_page *page);
 pgoff_t policy_page_offset(struct policy_page *page);
-
-#endif

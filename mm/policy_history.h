@@ -2,8 +2,7 @@
  *
  * A page is known by a hash of its object's id and its offset. Ids are never reused, so a new
  * object inherits nothing from a dead one at the same address, whose entries just age out. */
-#ifndef MM_POLICY_HISTORY_H
-#define MM_POLICY_HISTORY_H
+#pragma once
 
 #include "mm/policy.h"
 
@@ -24,5 +23,3 @@ uint32_t policy_history_take(struct policy_page *page, uint32_t *note);
 
 /* Forget the page that was evicted first. False if there is none. */
 bool policy_history_forget_oldest(void);
-
-#endif

@@ -1,7 +1,6 @@
 /* The policies' common ground: the lists of active pages, with their lengths.
  * Pages join a list at its tail, so the head has waited longest. */
-#ifndef MM_POLICY_LIST_H
-#define MM_POLICY_LIST_H
+#pragma once
 
 #include "mm/policy.h"
 
@@ -60,5 +59,3 @@ static inline bool policy_stamp_before(uint32_t first, uint32_t second)
 {
 	return (int32_t)(first - second) < 0;
 }
-
-#endif

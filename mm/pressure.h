@@ -1,8 +1,7 @@
 /* Calls that go up the layers, because memory is short. Any layer can run out of frames, but only
  * mm/daemon/ can get more, and only the process code can end a process. `flags` are those of the
  * allocation. */
-#ifndef MM_PRESSURE_H
-#define MM_PRESSURE_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -26,5 +25,3 @@ void vm_memory_wake(void);
 
 /* Send SIGKILL to the processes that use `map`, and say why on the console. Never sleeps. */
 void process_kill_for_memory(struct vm_map *map);
-
-#endif

@@ -1,11 +1,10 @@
 /* Calls that go up the layers, to those who watch them: the trace and the checker. Both know the
  * whole VM and change nothing in it. They never sleep, never allocate and use no disk.
  * docs/seeing.md defines the file that `tidemark run --trace` makes of these events. */
-#ifndef MM_PROBE_H
-#define MM_PROBE_H
+#pragma once
 
 #include "drivers/trace_file.h"
-#include "kernel/base/reason.h"
+#include "lib/reason.h"
 
 struct vm_map;
 struct vm_page;
@@ -47,5 +46,3 @@ void vm_trace_process(struct vm_map *map, enum vm_trace_process what, enum vm_wh
 
 /* Audit as often as the tunable check_every asks, and panic at a broken rule. */
 void vm_check_sometimes(void);
-
-#endif

@@ -1,6 +1,5 @@
 /* The VM's gauges and counters, for sysinfo, /proc and traces. Each layer keeps its own. */
-#ifndef MM_STATS_H
-#define MM_STATS_H
+#pragma once
 
 #include "mm/daemon/daemon.h"
 #include "mm/page/frame.h"
@@ -16,5 +15,3 @@ struct vm_statistic {
 
 extern const struct vm_statistic vm_statistics[]; /* gauges and counters alike */
 extern const size_t vm_statistic_count;
-
-#endif

@@ -1,6 +1,5 @@
 /* Starting and stopping the VM. */
-#ifndef MM_VM_H
-#define MM_VM_H
+#pragma once
 
 #include "mm/page/boot.h"
 
@@ -24,5 +23,3 @@ void vm_trace_init(void);
 void vm_trace_start(void);
 /* Send what is left, and mark the trace complete. */
 void vm_trace_stop(void);
-
-#endif

@@ -1,7 +1,6 @@
 /* Counters. Each is declared once, in kernel/base/counters.def, and shown in
  * /proc/vmstat. */
-#ifndef KERNEL_BASE_COUNTER_H
-#define KERNEL_BASE_COUNTER_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -15,5 +14,3 @@ extern struct vm_counters vm_counters;
 
 #define VM_COUNT(name) (vm_counters.name++)
 #define VM_COUNT_BY(name, amount) (vm_counters.name += (amount))
-
-#endif

@@ -1,4 +1,4 @@
-#include "kernel/base/reason.h"
+#include "lib/reason.h"
 
 #define WORDS(name, words) words,
 

@@ -1,6 +1,5 @@
 /* The scheduler, as threads, traps and the clock see it. Everyone else uses thread.h. */
-#ifndef KERNEL_BASE_SCHEDULER_H
-#define KERNEL_BASE_SCHEDULER_H
+#pragma once
 
 #include "kernel/base/thread.h"
 
@@ -27,5 +26,3 @@ void scheduler_assert_may_sleep(void);
 
 /* For the idle thread: is any other runnable? */
 bool scheduler_has_work(void);
-
-#endif

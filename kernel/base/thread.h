@@ -5,8 +5,7 @@
  * So code between two such calls is atomic, against other threads and against
  * interrupt handlers alike, and needs no lock; after one, anything may have
  * changed. Interrupt handlers never sleep. */
-#ifndef KERNEL_BASE_THREAD_H
-#define KERNEL_BASE_THREAD_H
+#pragma once
 
 #include "kernel/base/clock.h"
 #include "kernel/base/cpu.h"
@@ -152,5 +151,3 @@ void mutex_lock(struct mutex *mutex);
 /* For a holder that may be waiting for memory: lock unless killed first. 0 or -EINTR. */
 int mutex_lock_killable(struct mutex *mutex);
 void mutex_unlock(struct mutex *mutex);
-
-#endif

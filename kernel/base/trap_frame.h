@@ -1,6 +1,5 @@
 /* What a trap leaves on the stack. Assembly files include this too. */
-#ifndef KERNEL_BASE_TRAP_FRAME_H
-#define KERNEL_BASE_TRAP_FRAME_H
+#pragma once
 
 #define USER_CS 0x33 /* Linux's values, which programs can see */
 #define USER_SS 0x2b
@@ -45,6 +44,4 @@ static inline bool trap_is_fatal(uint64_t vector)
 
 /* What a vector means, in words. */
 const char *trap_name(uint64_t vector);
-#endif
-
 #endif

@@ -1,7 +1,6 @@
 /* Tunables: numbers set by `name=value` at boot or through /proc/sys/vm/name.
  * Each is declared once, in kernel/base/tunables.def, and read as `tunables.name`. */
-#ifndef KERNEL_BASE_TUNABLE_H
-#define KERNEL_BASE_TUNABLE_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -25,5 +24,3 @@ extern const size_t tunable_count;
 const struct tunable *tunable_find(const char *name);
 /* 0, or -EINVAL if `text` is not a number within the tunable's limits. */
 int tunable_set(const struct tunable *tunable, const char *text);
-
-#endif

@@ -1,6 +1,5 @@
 /* The constants and structures of Linux's file system calls that several files here share. */
-#ifndef KERNEL_FS_ABI_H
-#define KERNEL_FS_ABI_H
+#pragma once
 
 #include "kernel/time.h"
 
@@ -86,5 +85,3 @@ struct statfs {
 	uint64_t type, block_size, blocks, free_blocks, available_blocks, inodes, free_inodes;
 	uint64_t id, name_max, fragment_size, flags, unused[4];
 };
-
-#endif

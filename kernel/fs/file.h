@@ -1,7 +1,6 @@
 /* Open files, and each process's table of them. Unless they say otherwise these may sleep,
  * and return 0 or a negative errno. */
-#ifndef KERNEL_FS_FILE_H
-#define KERNEL_FS_FILE_H
+#pragma once
 
 #include "kernel/base/thread.h"
 #include "kernel/fs/inode.h"
@@ -113,5 +112,3 @@ int locks_control(int descriptor, struct file *file, int command, vaddr_t argume
 void poll_wake(const struct inode *source, unsigned events);
 /* Take a file that is closing out of every epoll. Never sleeps. */
 void poll_forget(const struct file *file);
-
-#endif

@@ -1,6 +1,5 @@
 /* The file tree as a whole: an ext2 root, with /dev and /proc laid over it. */
-#ifndef KERNEL_FS_FS_H
-#define KERNEL_FS_FS_H
+#pragma once
 
 #include "kernel/fs/inode.h"
 
@@ -32,5 +31,3 @@ void terminal_start(void);
 extern const struct inode_operations terminal_operations;
 /* The process group in the terminal's foreground, or 0. */
 int terminal_foreground_group(void);
-
-#endif

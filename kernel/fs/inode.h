@@ -2,8 +2,7 @@
  *
  * An inode in use remembers the directory and the name through which it was last reached.
  * That is all there is to "..", getcwd() and the paths in /proc. */
-#ifndef KERNEL_FS_INODE_H
-#define KERNEL_FS_INODE_H
+#pragma once
 
 #include "kernel/fs/abi.h"
 #include "kernel/fs/io.h"
@@ -138,5 +137,3 @@ void inode_stat(struct inode *inode, struct stat *stat);
 long inode_path(const struct inode *inode, char *buffer, size_t size);
 
 struct timespec file_time_now(void);
-
-#endif

@@ -1,7 +1,6 @@
 /* One read or write in progress: where its bytes go to or come from, and how far it has got.
  * A file need not care whether they are the kernel's, the user's, or scattered by readv(). */
-#ifndef KERNEL_FS_IO_H
-#define KERNEL_FS_IO_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -41,5 +40,3 @@ void io_advance(struct io *io, size_t length);
 /* For vm_file_read() and vm_file_write() on a buffer of the kernel's. */
 int io_to_kernel(void *bytes, vaddr_t buffer, size_t length);
 int io_from_kernel(void *bytes, vaddr_t buffer, size_t length);
-
-#endif

@@ -1,6 +1,5 @@
 /* Path names. These may sleep, and return 0 or a negative errno. */
-#ifndef KERNEL_FS_PATH_H
-#define KERNEL_FS_PATH_H
+#pragma once
 
 #include "kernel/fs/inode.h"
 
@@ -33,5 +32,3 @@ int path_create(struct path *path, const struct inode_template *template);
 int path_read_user(vaddr_t text, char **copy);
 /* A copy of the last name from kmalloc(), or NULL. */
 char *path_copy_name(const struct path *path);
-
-#endif

@@ -1,6 +1,5 @@
 /* The buffer of a pipe, of a FIFO, or of one direction of a socket pair. */
-#ifndef KERNEL_FS_PIPE_H
-#define KERNEL_FS_PIPE_H
+#pragma once
 
 #include "kernel/fs/file.h"
 
@@ -52,5 +51,3 @@ static inline unsigned pipe_flags_of(const struct file *file)
 int pipe_read(struct file *file, struct io *io);
 int pipe_write(struct file *file, struct io *io);
 int pipe_ioctl(struct file *file, unsigned request, vaddr_t argument);
-
-#endif

@@ -1,7 +1,6 @@
 /* Waiting for any of several files: what poll() and epoll share. A poller has a watch on each
  * file. An event on the file makes the watch ready, which means only that it is worth a look. */
-#ifndef KERNEL_FS_POLL_H
-#define KERNEL_FS_POLL_H
+#pragma once
 
 #include "kernel/fs/file.h"
 
@@ -43,5 +42,3 @@ int watch_add(struct poller *poller, struct file *file, int descriptor);
 void watch_remove(struct watch *watch);
 /* Move it to the end of the ready or the idle ones. */
 void watch_set_ready(struct watch *watch, bool ready);
-
-#endif

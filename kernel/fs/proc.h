@@ -2,8 +2,7 @@
  *
  * A directory is a table of entries. A text file's entry names a `show` function, which prints
  * the file; any other entry names its own operations. Adding a file is adding a line. */
-#ifndef KERNEL_FS_PROC_H
-#define KERNEL_FS_PROC_H
+#pragma once
 
 #include "kernel/fs/file.h"
 #include "lib/printf.h"
@@ -92,5 +91,3 @@ void proc_show_smaps(struct proc_text *text, struct process *process);
 void proc_show_smaps_rollup(struct proc_text *text, struct process *process);
 extern const struct inode_operations proc_pagemap_operations, proc_environ_operations,
 	proc_frames_operations;
-
-#endif

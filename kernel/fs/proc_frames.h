@@ -1,6 +1,5 @@
 /* /proc/frames: a binary record for each frame of physical memory. vmtop includes this too. */
-#ifndef KERNEL_FS_PROC_FRAMES_H
-#define KERNEL_FS_PROC_FRAMES_H
+#pragma once
 
 #include <stdint.h>
 
@@ -16,5 +15,3 @@ struct proc_frame {
 	uint16_t flags;
 	int32_t pid; /* of a process that maps it, or 0 */
 };
-
-#endif

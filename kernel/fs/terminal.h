@@ -4,8 +4,7 @@
  * rest is queued untouched. It is edited and echoed when a program asks for input, no more than a
  * line at a time, under the settings of that moment. So what was typed ahead, or piped in, is read
  * as each reader expects, however often a shell switches between raw and canonical mode. */
-#ifndef KERNEL_FS_TERMINAL_H
-#define KERNEL_FS_TERMINAL_H
+#pragma once
 
 #include "kernel/base/thread.h"
 
@@ -63,5 +62,3 @@ bool terminal_prepare(size_t wanted);
 size_t terminal_take(char *to, size_t size);
 /* Throw away the line and, with `all`, the queue too. */
 void terminal_discard(bool all);
-
-#endif

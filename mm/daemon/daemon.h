@@ -1,7 +1,6 @@
 /* kpageout, and what is done to whole processes when paging alone cannot cope.
  * Of the calls, only vm_load_before_fault() sleeps. */
-#ifndef MM_DAEMON_DAEMON_H
-#define MM_DAEMON_DAEMON_H
+#pragma once
 
 #include "kernel/base/clock.h"
 #include "mm/space/map.h"
@@ -29,5 +28,3 @@ bool vm_unpageable_is_short(void);
 void vm_out_of_memory(enum vm_why why);
 /* Do that if paging can make no more room. */
 void vm_check_for_exhaustion(void);
-
-#endif

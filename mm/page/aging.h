@@ -1,6 +1,5 @@
 /* The kernel as a host of replacement policies: see policy.h. Nothing here sleeps. */
-#ifndef MM_PAGE_AGING_H
-#define MM_PAGE_AGING_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -21,5 +20,3 @@ bool vm_aging_depress(struct vm_page *page, enum vm_why why);
 void vm_aging_drop_behind(struct vm_page *page);
 /* Once a second. */
 void vm_aging_tick(void);
-
-#endif

@@ -1,6 +1,5 @@
 /* Memory before the frame allocator runs. */
-#ifndef MM_PAGE_BOOT_H
-#define MM_PAGE_BOOT_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -21,5 +20,3 @@ void vm_boot_add(const struct vm_ram *ram);
 
 /* Replace the boot code's page tables. The new ones come from vm_boot_alloc(). */
 void kernel_map_init(paddr_t ram_end);
-
-#endif

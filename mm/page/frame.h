@@ -1,6 +1,5 @@
 /* Allocating frames: the free queue and the watermarks. mm/pressure.h has the waiting. */
-#ifndef MM_PAGE_FRAME_H
-#define MM_PAGE_FRAME_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -80,5 +79,3 @@ bool vm_zero_pool_refill(void);
 
 /* For tests: should this kernel allocation fail? See the tunable fail_allocation. */
 bool vm_allocation_sabotaged(void);
-
-#endif

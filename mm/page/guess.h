@@ -5,8 +5,7 @@
  * kind of guess grows bolder where two in three are soon used, and stops where they are not.
  * Until then it waits on the read-ahead queue, and if its time runs out it is the first to go.
  * Nothing here sleeps. */
-#ifndef MM_PAGE_GUESS_H
-#define MM_PAGE_GUESS_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -38,5 +37,3 @@ bool vm_guess_notice_use(struct vm_page *page);
 void vm_guess_review(void);
 /* Treat the oldest as if its time were up. False if there is none. */
 bool vm_guess_expire_one(void);
-
-#endif

@@ -1,6 +1,5 @@
 /* The kernel's heap. Its memory is direct-mapped, 16-byte aligned and never paged. */
-#ifndef MM_PAGE_KMALLOC_H
-#define MM_PAGE_KMALLOC_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -17,5 +16,3 @@ void kfree(void *memory);
 /* In kernel_map.c: a stack of KSTACK_SIZE bytes above an unmapped guard, or NULL. May sleep. */
 void *vm_kstack_alloc(void);
 void vm_kstack_free(void *stack);
-
-#endif

@@ -3,8 +3,7 @@
  * An anonymous object keeps its absent pages in swap. A file object keeps them in disk
  * blocks that its pager names. Copy-on-write puts an anonymous "shadow" in front of a
  * `backing` object: a page that the shadow lacks is looked for, at the same offset, behind it. */
-#ifndef MM_PAGE_OBJECT_H
-#define MM_PAGE_OBJECT_H
+#pragma once
 
 #include "lib/radix.h"
 #include "mm/pager.h"
@@ -140,5 +139,3 @@ void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change)
 void vm_object_trim(struct vm_object *object);
 /* The object's first page in [*offset, end), moving *offset to it, or NULL. */
 struct vm_page *vm_object_next_page(const struct vm_object *object, pgoff_t *offset, pgoff_t end);
-
-#endif

@@ -10,8 +10,7 @@
  * is then freed when the I/O ends or the last pin goes.
  *
  * Any allocation, even one that does not sleep, may take a page off the cache queue. */
-#ifndef MM_PAGE_PAGE_H
-#define MM_PAGE_PAGE_H
+#pragma once
 
 #include "drivers/disk.h"
 #include "kernel/base/counter.h"
@@ -195,5 +194,3 @@ void vm_page_unbusy(struct vm_page *page);
 /* Sleep until the page is not busy. False if it was being filled and that failed.
  * The page may be gone afterwards: look it up again. */
 bool vm_page_wait(struct vm_page *page);
-
-#endif

@@ -1,7 +1,6 @@
 /* A process's page tables. They are only a cache of its map: any entry may be thrown
  * away, and a fault brings it back. Nothing here sleeps. */
-#ifndef MM_PAGE_PMAP_H
-#define MM_PAGE_PMAP_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -46,5 +45,3 @@ void pmap_unlock(struct pmap *pmap, vaddr_t start, vaddr_t end);
 void pmap_drop(struct pmap *pmap);
 /* The first page of RAM mapped in [*address, end), moving *address to it, or NULL. */
 struct vm_page *pmap_next_page(const struct pmap *pmap, vaddr_t *address, vaddr_t end);
-
-#endif

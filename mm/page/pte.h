@@ -1,7 +1,6 @@
 /* The x86-64 page-table format (Intel SDM, volume 3, "4-level paging"), for mm/page/ and the
  * checker. */
-#ifndef MM_PAGE_PTE_H
-#define MM_PAGE_PTE_H
+#pragma once
 
 #include "mm/page/pmap.h"
 
@@ -72,5 +71,3 @@ void pmap_clear(pte_t *pte);
 void tlb_invalidate(const pte_t *pte);
 /* An accessed bit was cleared: see that the CPU notices soon. */
 void tlb_invalidate_eventually(const pte_t *pte);
-
-#endif

@@ -1,6 +1,5 @@
 /* Where a frame is. docs/life-of-a-page.md has the transitions. vmtop includes this too. */
-#ifndef MM_PAGE_QUEUE_H
-#define MM_PAGE_QUEUE_H
+#pragma once
 
 enum vm_queue {
 	VM_QUEUE_FREE,     /* holds nothing */
@@ -24,5 +23,3 @@ enum vm_load {
 	VM_LOAD_HEAVY,
 	VM_LOAD_THRASHING
 };
-
-#endif

@@ -1,7 +1,6 @@
 /* The reverse map: from a frame to the PTEs that map it. It is what lets kpageout work
  * through physical memory, and never through address spaces. Nothing here sleeps. */
-#ifndef MM_PAGE_RMAP_H
-#define MM_PAGE_RMAP_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -46,5 +45,3 @@ bool rmap_collect_dirty(struct vm_page *page);
 void rmap_write_protect(struct vm_page *page);
 /* Unmap the page everywhere, keeping what the accessed and dirty bits say. */
 void rmap_remove_all(struct vm_page *page);
-
-#endif

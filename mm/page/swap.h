@@ -1,7 +1,6 @@
 /* Swap space: slots of one page, numbered across all the swap disks in stripes, so that
  * a run of slots is one contiguous piece on each disk. Only vm_swap_init() sleeps. */
-#ifndef MM_PAGE_SWAP_H
-#define MM_PAGE_SWAP_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -41,5 +40,3 @@ struct disk *vm_swap_locate(swap_slot_t slot, sector_t *sector);
 
 /* For the checker: flip the slot's bit, and return whether it was in use. */
 bool vm_swap_toggle(swap_slot_t slot);
-
-#endif

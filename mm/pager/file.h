@@ -3,8 +3,7 @@
  *
  * Blocks are allocated when a page is dirtied, and the page's record remembers them, so
  * writing a page out needs neither memory nor the file system. */
-#ifndef MM_PAGER_FILE_H
-#define MM_PAGER_FILE_H
+#pragma once
 
 #include "mm/page/page.h"
 #include "mm/pager/shadow.h"
@@ -53,5 +52,3 @@ void *vm_file_data(struct vm_page *page);
 void vm_file_dirty(struct vm_page *page);
 /* Drop the pages in [first, end), dirty or not, each once its I/O is over. */
 void vm_file_forget(struct vm_object *object, pgoff_t first, pgoff_t end);
-
-#endif

@@ -1,6 +1,5 @@
 /* The VM's own view of a file object: for mm/ alone. File systems see file.h. */
-#ifndef MM_PAGER_FILE_CACHE_H
-#define MM_PAGER_FILE_CACHE_H
+#pragma once
 
 #include "mm/pager/file.h"
 #include "mm/pager/pagein.h"
@@ -66,5 +65,3 @@ int vm_file_finish_rewrite(struct vm_object *object);
 void vm_file_finish_read(struct vm_page *page);
 void vm_file_start_write(struct vm_page *page);
 void vm_file_finish_write(struct vm_page *page);
-
-#endif

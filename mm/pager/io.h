@@ -1,7 +1,6 @@
 /* Moving clusters of pages to and from disk. Files and swap share all of it: a page's
  * record says where on disk it lives, and pages that adjoin there share a command. */
-#ifndef MM_PAGER_IO_H
-#define MM_PAGER_IO_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -31,5 +30,3 @@ bool vm_io_may_write(void);
 void vm_io_wait_to_write(void);
 /* Sleep until some write has finished. There must be one in flight. */
 void vm_io_wait_for_write(void);
-
-#endif

@@ -1,6 +1,5 @@
 /* Writing dirty pages so that their frames can be reused. */
-#ifndef MM_PAGER_LAUNDER_H
-#define MM_PAGER_LAUNDER_H
+#pragma once
 
 #include "mm/page/page.h"
 
@@ -10,5 +9,3 @@ void vm_launder_cluster(void);
 
 /* If this idle, dirty page is all zeros and need not be written, free it and return true. */
 bool vm_launder_drop_zeros(struct vm_page *page);
-
-#endif

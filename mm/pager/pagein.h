@@ -1,6 +1,5 @@
 /* Reading absent pages, from a file or from swap, together with those that may be wanted next. */
-#ifndef MM_PAGER_PAGEIN_H
-#define MM_PAGER_PAGEIN_H
+#pragma once
 
 #include "mm/pager/io.h"
 
@@ -49,5 +48,3 @@ void vm_read_need(struct vm_read *read, pgoff_t offset, size_t count);
 bool vm_read_guess(struct vm_read *read, pgoff_t offset, enum vm_guess kind, enum vm_use use);
 /* Start the I/O, and wait for the first page that is needed. Returns as vm_pagein_miss() does. */
 int vm_read_start(struct vm_read *read);
-
-#endif

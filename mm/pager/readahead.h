@@ -1,6 +1,5 @@
 /* Streams: reading ahead of misses that come at a steady stride, for faults and read() alike. */
-#ifndef MM_PAGER_READAHEAD_H
-#define MM_PAGER_READAHEAD_H
+#pragma once
 
 #include "mm/pager/pagein.h"
 
@@ -16,5 +15,3 @@ int vm_readahead_miss(struct vm_stream *stream, struct vm_object *object, pgoff_
 void vm_readahead_trigger(struct vm_page *page, const struct vm_demand *demand);
 /* Start reading [first, end), as far as there is memory to spare. May sleep. */
 void vm_readahead_advised(struct vm_object *top, pgoff_t first, pgoff_t end);
-
-#endif

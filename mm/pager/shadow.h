@@ -7,8 +7,7 @@
  * further down if no object on the way has an entry at that offset. One rule frees memory:
  * an entry goes with its last viewer. A top stops viewing by making a copy, by dying, or by
  * a whiteout, which it also keeps wherever it has no range. */
-#ifndef MM_PAGER_SHADOW_H
-#define MM_PAGER_SHADOW_H
+#pragma once
 
 #include "mm/page/object.h"
 
@@ -64,5 +63,3 @@ void vm_shadow_collapse(struct vm_object *object);
 /* Before a fork adds a link: take what links can be spared out of the chain. */
 void vm_shadow_shorten(struct vm_object *top);
 unsigned vm_shadow_depth(const struct vm_object *top);
-
-#endif

@@ -1,7 +1,6 @@
 /* Writing dirty file pages for reasons other than a shortage of memory: because a program
  * asks, because they are old, or because there are too many. */
-#ifndef MM_PAGER_WRITEBACK_H
-#define MM_PAGER_WRITEBACK_H
+#pragma once
 
 #include "mm/page/object.h"
 
@@ -24,5 +23,3 @@ void vm_write_behind(struct vm_object *object, uint64_t position, size_t length)
 int vm_writeback_throttle(uint64_t *counter);
 /* Before freeing an object: wait for those who flush all files to move on from it. */
 void vm_writeback_wait_for_flushers(struct vm_object *object);
-
-#endif

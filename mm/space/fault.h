@@ -1,6 +1,5 @@
 /* The page-fault handler. */
-#ifndef MM_SPACE_FAULT_H
-#define MM_SPACE_FAULT_H
+#pragma once
 
 #include "mm/space/map.h"
 
@@ -17,5 +16,3 @@ enum vm_fault_result {
 
 /* Make `address` accessible; `access` is one of VM_READ, VM_WRITE and VM_EXECUTE. May sleep. */
 enum vm_fault_result vm_fault(struct vm_map *map, vaddr_t address, unsigned access);
-
-#endif

@@ -6,8 +6,7 @@
  *
  * Addresses and lengths are whole pages within [0, USER_END]: the system calls check that. Calls
  * return 0 or Linux's errno, negated, and may sleep. */
-#ifndef MM_SPACE_MAP_H
-#define MM_SPACE_MAP_H
+#pragma once
 
 #include "kernel/base/thread.h"
 #include "lib/tree.h"
@@ -161,5 +160,3 @@ struct vm_address_state {
 bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *state);
 /* How many of the range's private pages are only in swap. */
 size_t vm_range_swapped(const struct vm_range *range);
-
-#endif

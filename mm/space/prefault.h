@@ -1,6 +1,5 @@
 /* Mapping pages before they are asked for, to save their faults. No I/O, no sleep. */
-#ifndef MM_SPACE_PREFAULT_H
-#define MM_SPACE_PREFAULT_H
+#pragma once
 
 #include "mm/page/page.h"
 #include "mm/space/map.h"
@@ -26,5 +25,3 @@ void vm_prefault_writes(struct vm_map *map, const struct vm_range *range, vaddr_
 			bool copied);
 /* Map the start of a file that has just been mapped, by mmap or exec. */
 void vm_prefault_new_range(struct vm_map *map, const struct vm_range *range);
-
-#endif

@@ -1,6 +1,5 @@
 /* The ranges of a map: for mm/ alone. */
-#ifndef MM_SPACE_RANGE_H
-#define MM_SPACE_RANGE_H
+#pragma once
 
 #include "mm/space/fault.h"
 
@@ -68,5 +67,3 @@ int vm_map_populate(struct vm_map *map, vaddr_t start, vaddr_t end);
 /* How many more pages would be wired by locking and filling the range within [start, end). */
 size_t vm_pages_to_wire(const struct vm_range *range, vaddr_t start, vaddr_t end);
 bool vm_may_lock(size_t pages);
-
-#endif

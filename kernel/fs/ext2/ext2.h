@@ -8,8 +8,7 @@
  * map_lock; allocation_lock. A page fault takes the last three, so user memory is touched under
  * the first only. Unless they say otherwise, functions may sleep and return 0 or a negative errno.
  */
-#ifndef KERNEL_FS_EXT2_EXT2_H
-#define KERNEL_FS_EXT2_EXT2_H
+#pragma once
 
 #include "kernel/fs/ext2/format.h"
 #include "kernel/fs/file.h"
@@ -200,5 +199,3 @@ uint32_t ext2_index_skip_full(struct ext2_inode *directory, uint32_t block);
 int ext2_sync(struct inode *inode, pgoff_t first, pgoff_t end);
 extern const struct inode_operations ext2_directory_operations, ext2_file_operations,
 	ext2_other_operations;
-
-#endif

@@ -2,8 +2,7 @@
  *
  * The disk is cut into groups of blocks. Each has a bitmap of its blocks, a bitmap of its
  * inodes and a table of those inodes; an array of descriptors after the superblock says where. */
-#ifndef KERNEL_FS_EXT2_FORMAT_H
-#define KERNEL_FS_EXT2_FORMAT_H
+#pragma once
 
 #include "lib/types.h"
 
@@ -105,5 +104,3 @@ struct ext2_attribute_header {
 _Static_assert(sizeof(struct ext2_super) == 1024, "superblock layout");
 _Static_assert(sizeof(struct ext2_group) == 32, "descriptor layout");
 _Static_assert(sizeof(struct ext2_disk_inode) == 160, "inode layout");
-
-#endif

@@ -1,7 +1,6 @@
 /* Why the VM did what it did, in the words that traces, gdb and the console use. A trace carries
  * its own copy of this list, so the numbers may change. docs/life-of-a-page.md explains each. */
-#ifndef KERNEL_BASE_REASON_H
-#define KERNEL_BASE_REASON_H
+#pragma once
 
 /* clang-format off */
 #define VM_REASONS(REASON) \
@@ -46,5 +45,3 @@ enum vm_why { VM_REASONS(VM_REASON_NAME) VM_WHY_COUNT };
 /* clang-format on */
 
 extern const char *const vm_why_words[VM_WHY_COUNT];
-
-#endif
