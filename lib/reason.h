@@ -1,5 +1,5 @@
 /* Why the VM did what it did, in the words that traces, gdb and the console use. A trace carries
- * its own copy of this list, so the numbers may change. docs/life-of-a-page.md explains each. */
+ * its own copy of this list, so the numbers may change. docs/seeing.md explains each. */
 #pragma once
 
 /* clang-format off */
