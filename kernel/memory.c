@@ -6,7 +6,7 @@
 #include "kernel/syscall.h"
 #include "kernel/user.h"
 #include "mm/probe.h"
-#include "mm/space/map.h"
+#include "mm/space/range.h"
 
 #define PROT_ALL (VM_READ | VM_WRITE | VM_EXECUTE)
 #define PROT_GROWSDOWN 0x1000000U
@@ -229,6 +229,23 @@ long sys_mprotect(vaddr_t start, size_t length, unsigned protection)
 	return changed(vm_map_protect(to_change(), start, end, protection & PROT_ALL));
 }
 
+static int check_remap(vaddr_t start, size_t length, size_t new_length, unsigned flags,
+		       vaddr_t target)
+{
+	if (flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP) ||
+	    (flags && !(flags & MREMAP_MAYMOVE)))
+		return -EINVAL;
+	if (!new_length || (flags & MREMAP_DONTUNMAP && length != new_length))
+		return -EINVAL;
+	if (!(flags & MREMAP_FIXED))
+		return 0;
+	if (target % PAGE_SIZE || target > USER_END || new_length > USER_END - target)
+		return -EINVAL;
+	if (target < start + length && start < target + new_length)
+		return -EINVAL;
+	return target < USER_START ? -EPERM : 0;
+}
+
 long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags, vaddr_t target)
 {
 	if (!is_aligned(start))
@@ -240,6 +257,11 @@ long sys_mremap(vaddr_t start, size_t length, size_t new_length, unsigned flags,
 	if (new_length > USER_END ||
 	    (new_length > length && !data_limit_allows(new_length - length)))
 		return -ENOMEM;
+
+	int error = check_remap(start, length, new_length, flags, target);
+
+	if (error)
+		return error;
 	return mapped(vm_map_remap(to_change(), start, length, new_length, flags, target),
 		      new_length);
 }
@@ -299,6 +321,16 @@ long sys_msync(vaddr_t start, size_t length, unsigned flags)
 	return has_hole ? -ENOMEM : 0;
 }
 
+/* The frame of zeros and a device's frames are mapped, but in no object. */
+static bool is_resident(const struct vm_range *range, vaddr_t address)
+{
+	const struct vm_page *page =
+		vm_shadow_lookup(range->object, vm_range_offset(range, address)).page;
+
+	return page ? page->busy != VM_FILLING
+		    : pmap_lookup(&current_thread->map->pmap, address, NULL);
+}
+
 long sys_mincore(vaddr_t start, size_t length, vaddr_t vector_at)
 {
 	vaddr_t end = span_end(start, length);
@@ -312,11 +344,11 @@ long sys_mincore(vaddr_t start, size_t length, vaddr_t vector_at)
 		size_t count = MIN((end - start) / PAGE_SIZE, sizeof(vector));
 
 		for (size_t i = 0; i < count; i++, start += PAGE_SIZE) {
-			struct vm_address_state state;
+			const struct vm_range *range = vm_range_at(current_thread->map, start);
 
-			if (!vm_map_query(current_thread->map, start, &state))
+			if (!range)
 				return -ENOMEM;
-			vector[i] = state.resident;
+			vector[i] = is_resident(range, start);
 		}
 		if (user_write(vector_at, vector, count) < 0)
 			return -EFAULT;

@@ -9,7 +9,7 @@
 #include "lib/errno.h"
 #include "mm/page/pte.h"
 #include "mm/page/rmap.h"
-#include "mm/space/map.h"
+#include "mm/space/range.h"
 
 #define MAPS_NAME_COLUMN 73
 #define PATH_SHOWN 880       /* what a line leaves for it, beside the details of smaps */
@@ -170,15 +170,19 @@ void proc_show_smaps_rollup(struct proc_text *text, struct process *process)
 
 static uint64_t pagemap_word(struct vm_map *map, vaddr_t address)
 {
-	struct vm_address_state state;
+	const struct vm_range *range = vm_range_at(map, address);
+	pfn_t frame;
 
-	if (!vm_map_query(map, address, &state))
+	if (!range)
 		return 0;
-	if (state.mapped)
-		return PAGEMAP_PRESENT | (state.shared ? PAGEMAP_SHARED : 0) |
-		       (state.exclusive ? PAGEMAP_EXCLUSIVE : 0) | state.frame;
-	return state.swapped ? PAGEMAP_SWAPPED | (uint64_t)state.swap_slot << PAGEMAP_SLOT_SHIFT
-			     : 0;
+
+	struct vm_location at = vm_shadow_lookup(range->object, vm_range_offset(range, address));
+
+	if (!pmap_lookup(&map->pmap, address, &frame))
+		return at.slot ? PAGEMAP_SWAPPED | (uint64_t)at.slot << PAGEMAP_SLOT_SHIFT : 0;
+	return PAGEMAP_PRESENT | frame |
+	       (at.object && !vm_object_is_private(at.object) ? PAGEMAP_SHARED : 0) |
+	       (at.page && !rmap_is_shared(at.page) ? PAGEMAP_EXCLUSIVE : 0);
 }
 
 static int read_pagemap(struct file *file, struct io *io)

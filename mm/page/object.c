@@ -40,7 +40,7 @@ void vm_object_free(struct vm_object *object)
 	ASSERT(list_is_empty(&object->shadows));
 	if (object->type == VM_OBJECT_SHARED && object->owner)
 		shm_object_freed(object);
-	vm_object_discard(object, 0, RADIX_END);
+	vm_object_discard(object, 0, RADIX_END, 0);
 	list_remove(&object->shadow_link);
 	list_remove(&object->link);
 	vm_object_count--;
@@ -95,7 +95,7 @@ bool vm_object_whiteout(struct vm_object *object, pgoff_t offset)
 	return true;
 }
 
-void vm_object_replace(struct vm_object *object, pgoff_t first, pgoff_t end, vm_entry_t replacement)
+void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end, vm_entry_t replacement)
 {
 	for (vm_entry_t entry; (entry = radix_next(&object->entries, &first, end)); first++) {
 		if (vm_entry_page(entry)) {
@@ -106,11 +106,6 @@ void vm_object_replace(struct vm_object *object, pgoff_t first, pgoff_t end, vm_
 			vm_swap_free(vm_entry_slot(entry));
 		replace_entry(object, first, replacement);
 	}
-}
-
-void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end)
-{
-	vm_object_replace(object, first, end, 0);
 }
 
 void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change)
@@ -131,7 +126,7 @@ void vm_object_trim(struct vm_object *object)
 	pgoff_t lowest = 0;
 
 	if (object && !object->miscounted && radix_next(&object->starts, &lowest, RADIX_END))
-		vm_object_discard(object, 0, lowest);
+		vm_object_discard(object, 0, lowest, 0);
 }
 
 struct vm_page *vm_object_next_page(const struct vm_object *object, pgoff_t *offset, pgoff_t end)

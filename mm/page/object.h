@@ -127,10 +127,8 @@ bool vm_object_insert(struct vm_object *object, pgoff_t offset, struct vm_page *
 void vm_object_remove(struct vm_page *page, vm_entry_t replacement);
 /* Put a whiteout where there is nothing. False without memory. */
 bool vm_object_whiteout(struct vm_object *object, pgoff_t offset);
-/* Throw away the object's own pages and swap in [first, end). */
-void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end);
-/* The same, but leave `replacement` for each entry. */
-void vm_object_replace(struct vm_object *object, pgoff_t first, pgoff_t end,
+/* Throw away the object's own pages and swap in [first, end), leaving `replacement`, or 0. */
+void vm_object_discard(struct vm_object *object, pgoff_t first, pgoff_t end,
 		       vm_entry_t replacement);
 /* A range that begins at `offset` has come (1) or gone (-1). `object` may be any, or NULL. */
 void vm_object_count_start(struct vm_object *object, pgoff_t offset, int change);

@@ -295,7 +295,7 @@ int vm_file_resize(struct vm_object *object, uint64_t size)
 	object->size = size;
 	/* As in Linux, private copies of the pages that are cut off go too. */
 	for (struct vm_object *shadow = object; (shadow = vm_shadow_walk(object, shadow, true));)
-		vm_object_discard(shadow, vm_object_end(object), RADIX_END);
+		vm_object_discard(shadow, vm_object_end(object), RADIX_END, 0);
 	vm_file_forget(object, vm_object_end(object), RADIX_END);
 	if (last) {
 		cut_page(last);

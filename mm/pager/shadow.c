@@ -183,7 +183,7 @@ static void discard_unseen(struct vm_object *object, pgoff_t first, pgoff_t end)
 		struct vm_object *viewer = vm_shadow_viewer(object, first, NULL);
 
 		if (!viewer && !vm_shadow_viewer(owner, first, NULL))
-			vm_object_discard(owner, first, first + 1);
+			vm_object_discard(owner, first, first + 1, 0);
 		first = viewer ? next_entry(viewer, object, first, end) : first + 1;
 	}
 }
@@ -192,7 +192,7 @@ static void discard_unseen(struct vm_object *object, pgoff_t first, pgoff_t end)
 static void drop_whiteout(struct vm_object *object, pgoff_t offset)
 {
 	if (!vm_object_is_private(vm_shadow_lookup(object->backing, offset).object))
-		vm_object_discard(object, offset, offset + 1);
+		vm_object_discard(object, offset, offset + 1, 0);
 }
 
 /* Each whiteout goes in before the entry that it replaces goes, so that running out
@@ -202,14 +202,14 @@ bool vm_shadow_erase(struct vm_object *top, pgoff_t first, pgoff_t end)
 	bool done = true;
 
 	if (!vm_object_is_private(top->backing)) {
-		vm_object_discard(top, first, end);
+		vm_object_discard(top, first, end, 0);
 		return true;
 	}
 	for (struct vm_object *behind = top->backing; behind != top->source;
 	     behind = behind->backing)
 		for (pgoff_t at = first; done && radix_next(&behind->entries, &at, end); at++)
 			done = vm_object_whiteout(top, at);
-	vm_object_replace(top, first, end, VM_ENTRY_WHITEOUT);
+	vm_object_discard(top, first, end, VM_ENTRY_WHITEOUT);
 	discard_unseen(top->backing, first, end);
 	for (; radix_next(&top->entries, &first, end); first++)
 		drop_whiteout(top, first);

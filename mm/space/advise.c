@@ -113,7 +113,7 @@ static int punch_hole(const struct span *span)
 		return -EACCES;
 	if (source->file)
 		return -EOPNOTSUPP;
-	vm_object_discard(span->range->object, span->first, span->last);
+	vm_object_discard(span->range->object, span->first, span->last, 0);
 	return 0;
 }
 

@@ -5,7 +5,6 @@
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/pmap.h"
-#include "mm/page/rmap.h"
 #include "mm/pager/file.h"
 #include "mm/pager/shadow.h"
 #include "mm/pressure.h"
@@ -215,25 +214,6 @@ int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned prot
 			vm_map_populate(map, range->start, range->end);
 	vm_ranges_merge(map, start, end);
 	return end == wanted_end ? 0 : -ENOMEM;
-}
-
-bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *state)
-{
-	struct vm_range *range = vm_range_at(map, address);
-
-	if (!range)
-		return false;
-
-	struct vm_location location =
-		vm_shadow_lookup(range->object, vm_range_offset(range, address));
-
-	*state = (struct vm_address_state){.swapped = location.slot != 0,
-					   .swap_slot = location.slot};
-	state->mapped = pmap_lookup(&map->pmap, address, &state->frame) != 0;
-	state->resident = state->mapped || (location.page && location.page->busy != VM_FILLING);
-	state->exclusive = location.page && !rmap_is_shared(location.page);
-	state->shared = location.object && !vm_object_is_private(location.object);
-	return true;
 }
 
 size_t vm_range_swapped(const struct vm_range *range)

@@ -101,6 +101,10 @@ void vm_map_end_change(struct vm_map *map);
 /* Its holder will now only move pages in or out, so faults may go on. */
 void vm_map_settle(struct vm_map *map);
 
+#define MREMAP_MAYMOVE 1U
+#define MREMAP_FIXED 2U
+#define MREMAP_DONTUNMAP 4U
+
 enum vm_placement {
 	VM_PLACE_ANYWHERE, /* `address` is a hint, or 0 */
 	VM_PLACE_LOW,      /* MAP_32BIT: in the second GiB, where 32-bit offsets reach */
@@ -123,7 +127,7 @@ struct vm_mapping {
 long vm_map_insert(struct vm_map *map, const struct vm_mapping *mapping);
 int vm_map_remove(struct vm_map *map, vaddr_t start, vaddr_t end);
 int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned protection);
-/* mremap(), with Linux's flags: the new address, or an error. */
+/* mremap(): the new address, or an error. */
 long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_length,
 		  unsigned flags, vaddr_t target);
 /* madvise(), with Linux's advice values. */
@@ -146,17 +150,5 @@ struct vm_object *vm_range_source(const struct vm_range *range);
  * mapping that goes on from `first` ends; the search stops once it reaches `limit`. */
 vaddr_t vm_range_run_end(const struct vm_range *first, vaddr_t limit);
 
-struct vm_address_state {
-	bool resident; /* the contents are in memory */
-	bool mapped;   /* and in the page table */
-	bool swapped;
-	bool shared;        /* a file's page, or shared anonymous memory */
-	bool exclusive;     /* mapped nowhere else */
-	pfn_t frame;        /* if mapped */
-	uint32_t swap_slot; /* if swapped */
-};
-
-/* False if no range holds `address`. */
-bool vm_map_query(struct vm_map *map, vaddr_t address, struct vm_address_state *state);
 /* How many of the range's private pages are only in swap. */
 size_t vm_range_swapped(const struct vm_range *range);

@@ -1,4 +1,4 @@
-/* The ranges of a map: for mm/ alone. */
+/* The ranges of a map. Only mm/ may change them. */
 #pragma once
 
 #include "mm/space/fault.h"

@@ -4,10 +4,6 @@
 #include "mm/page/pmap.h"
 #include "mm/space/range.h"
 
-#define MREMAP_MAYMOVE 1U
-#define MREMAP_FIXED 2U
-#define MREMAP_DONTUNMAP 4U
-
 /* The mapping that would carry on from `address`, in or at the end of `range`. */
 static struct vm_mapping continuation(const struct vm_range *range, vaddr_t address, size_t length)
 {
@@ -90,33 +86,14 @@ static long move_contents(struct vm_map *map, vaddr_t start, size_t length, vadd
 	return result;
 }
 
-static int check_arguments(vaddr_t start, size_t length, size_t new_length, unsigned flags,
-			   vaddr_t target)
-{
-	if (flags & ~(MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP) ||
-	    (flags && !(flags & MREMAP_MAYMOVE)))
-		return -EINVAL;
-	if (!new_length || (flags & MREMAP_DONTUNMAP && length != new_length))
-		return -EINVAL;
-	if (!(flags & MREMAP_FIXED))
-		return 0;
-	if (target % PAGE_SIZE || target > USER_END || new_length > USER_END - target)
-		return -EINVAL;
-	if (target < start + length && start < target + new_length)
-		return -EINVAL;
-	return target < USER_START ? -EPERM : 0;
-}
-
 long vm_map_remap(struct vm_map *map, vaddr_t start, size_t length, size_t new_length,
 		  unsigned flags, vaddr_t target)
 {
-	int error = check_arguments(start, length, new_length, flags, target);
 	const struct vm_range *range = vm_range_at(map, start); /* until the first change */
 	size_t kept = MIN(length, new_length);
 	bool must_move = flags & (MREMAP_FIXED | MREMAP_DONTUNMAP);
+	int error = 0;
 
-	if (error)
-		return error;
 	if (!range || ((must_move || new_length > length) &&
 		       vm_range_run_end(range, start + kept) < start + kept))
 		return -EFAULT; /* Linux allows one mapping only */
