@@ -55,6 +55,12 @@ def test_there_is_always_a_shell_a_terminal_and_a_user():
         "root\nb=c mine\n1\n"
 
 
+@pytest.mark.parametrize("locale, length", [("C.UTF-8", 1), ("C", 2)])
+def test_text_is_utf8_if_it_is_here(locale, length):
+    assert output("gawk", 'BEGIN { print length("é") }',
+                  env={**os.environ, "LC_ALL": locale}) == f"{length}\n"
+
+
 @pytest.mark.parametrize("files, command, names, code", [
     ({}, ["sh", "-c", "A=1 tac x | nice -n 5 'xz' >\"$(mktemp)\"; echo gcc # gawk"],
      "sh tac nice xz mktemp", ""),
@@ -149,7 +155,7 @@ def test_awkward_files_go_onto_the_cached_image(tmp_path):
     for name in names:
         os.utime(write(f"d/{name}", "x"), (0, 86400))
     with open("large", "wb") as file:
-        file.seek(600 * MIB)
+        file.seek(100 * MIB)
         file.write(b"end")
     script = "cd /lib/d; stat -c %Y ./*; cat /run; tail -c3 /large; df -m / | awk '{ print $4 }'"
     for more in ([], ["-i", f"{write('new/a' + chr(10) + 'b').parent}"]):

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import posixpath
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -103,6 +104,8 @@ class Furniture:
             variables["PYTHONUSERBASE"] = str(runtimes.user_base())
             if python.environment:
                 variables.setdefault("PATH", f"{python.environment}/bin:{_PATH}")
+        if re.search(r"(?i)utf-?8", os.environ.get("LC_ALL") or os.environ.get("LANG") or ""):
+            variables["LC_CTYPE"] = "C.UTF-8"
         if search := os.environ.get("LD_LIBRARY_PATH"):
             variables["LD_LIBRARY_PATH"] = ":".join(map(os.path.abspath, search.split(":")))
         return variables

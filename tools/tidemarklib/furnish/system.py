@@ -13,6 +13,7 @@ from . import dpkg, runtimes
 from .selection import Selection
 
 SHELL = "/bin/sh"
+_UTF8_LOCALE = "/usr/lib/locale/C.utf8"
 _TERMINALS = ("linux", "dumb", "vt100", "xterm", "xterm-256color")
 _HOST_FILES = ("/etc/localtime", "/etc/os-release", "/etc/debian_version", "/etc/protocols",
                "/etc/services", "/etc/terminfo", "/var/tmp", "/usr/bin",
@@ -131,6 +132,7 @@ def select(wants: Wants) -> Selection:
     gatherer = _Gatherer()
     for program in filter(None, (Path(SHELL), busybox())):
         gatherer.add_bare(program)
+    list(gatherer.selection.add_tree(_UTF8_LOCALE))
     for path in wants.files:
         gatherer.add_file(path)
     for program in map(Path, wants.programs):
