@@ -52,6 +52,7 @@ static long missing_call(uint32_t number)
 	return -ENOSYS;
 }
 
+/* NOLINTBEGIN(bugprone-branch-clone): some calls have two numbers */
 static long run_call(uint32_t number, const struct trap_frame *frame)
 {
 	switch (number) {
@@ -65,6 +66,8 @@ static long run_call(uint32_t number, const struct trap_frame *frame)
 		return missing_call(number);
 	}
 }
+
+/* NOLINTEND(bugprone-branch-clone) */
 
 void syscall_dispatch(struct trap_frame *frame)
 {
