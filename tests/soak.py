@@ -42,13 +42,14 @@ def setup_for(seed):
     return setup
 
 
-def run_seed(seed, steps=STEPS, **changes):
+def run_seed(seed, steps=STEPS, sweeps=0, **changes):
     """Return the pages written to swap, and a report if anything went wrong."""
     setup = setup_for(seed)
     vars(setup).update(changes)
     pages = setup.memory // MIB * 96  # the four arenas together are half as large again as memory
+    pages *= 2 if sweeps else 1
     with tempfile.TemporaryDirectory(prefix="tidemark-") as directory:
-        argv = [TORTURE, "--seed", seed, "--steps", steps, "--pages", pages]
+        argv = [TORTURE, "--seed", seed, "--steps", steps, "--pages", pages, "--sweeps", sweeps]
         machine = launch.prepare(Path(directory), argv, setup)
         result = launch.run(machine, timeout=TIMEOUT)
         problem = None
@@ -58,7 +59,8 @@ def run_seed(seed, steps=STEPS, **changes):
             problem = f"the disk is damaged\n{check[1]}"
     if problem:
         problem = (f"seed {seed} ({setup.memory // MIB} MiB, {machine.command_line}): {problem}\n"
-                   f"To repeat it: make soak SOAK='--first {seed} --seeds 1 --steps {steps}'\n"
+                   f"To repeat it: make soak SOAK='--first {seed} --seeds 1 --steps {steps} "
+                   f"--sweeps {sweeps}'\n"
                    f"To record it{', on sound disks' if setup.blkdebug else ''}: "
                    f"{record_command(argv, setup, f'seed{seed}.rec')}")
     return int(result.final.total("swap").pages_written), problem
@@ -69,6 +71,9 @@ def main():
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     parser.add_argument("--seeds", type=int, default=200, help="how many seeds")
     parser.add_argument("--steps", type=int, default=STEPS, help="steps for each worker")
+    parser.add_argument("--sweeps", type=int, default=0, metavar="PERCENT",
+                        help="of steps after which a worker rewrites its whole arena, which is "
+                        "then twice as large")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="machines at once")
     arguments = parser.parse_args()
 
@@ -77,7 +82,7 @@ def main():
     pool = ThreadPoolExecutor(arguments.jobs)
     try:
         for seed, (pages, problem) in zip(seeds, pool.map(
-                lambda seed: run_seed(seed, arguments.steps), seeds)):
+                lambda seed: run_seed(seed, arguments.steps, arguments.sweeps), seeds)):
             policy = setup_for(seed).options["policy"]
             pageouts[policy] += pages
             print(problem or f"seed {seed} ({policy}): passed, {pages} pageouts", flush=True)

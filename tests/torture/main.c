@@ -24,9 +24,10 @@ struct board *board;
 static _Noreturn void usage(int status)
 {
 	printf("usage: torture [--seed N] [--workers 1..%d] [--steps N] [--pages %d..%d]\n"
-	       "               [--siblings 0..%d]\n"
+	       "               [--siblings 0..%d] [--sweeps PERCENT]\n"
 	       "Each worker takes --steps random steps in an arena of --pages pages, and checks\n"
 	       "every byte that it reads, while --siblings more threads get in its way.\n"
+	       "--sweeps is how many of the steps are followed by a pass over the whole arena.\n"
 	       "Files go in $TMPDIR or /tmp.\n",
 	       MAX_WORKERS, MAX_RUN, MAX_PAGES, MAX_SIBLINGS);
 	exit(status);
@@ -51,6 +52,7 @@ static void parse_options(int argc, char **argv)
 					      {"steps", required_argument, NULL, 'n'},
 					      {"pages", required_argument, NULL, 'p'},
 					      {"siblings", required_argument, NULL, 't'},
+					      {"sweeps", required_argument, NULL, 'a'},
 					      {"help", no_argument, NULL, 'h'},
 					      {0}};
 
@@ -61,6 +63,8 @@ static void parse_options(int argc, char **argv)
 			options.workers = parse_number(optarg, 1, MAX_WORKERS);
 		else if (option == 't')
 			options.siblings = parse_number(optarg, 0, MAX_SIBLINGS);
+		else if (option == 'a')
+			options.sweeps = parse_number(optarg, 0, 100);
 		else if (option == 'n')
 			options.steps = parse_number(optarg, 1, MAX_STEPS);
 		else if (option == 'p')
@@ -181,8 +185,9 @@ int main(int argc, char **argv)
 	MUST(chdir(".."));
 	MUST(nftw(directory, remove_entry, 2, FTW_DEPTH | FTW_PHYS));
 
-	printf("%s: torture --seed %u --workers %u --siblings %u --steps %u --pages %u\n",
+	printf("%s: torture --seed %u --workers %u --siblings %u --steps %u --pages %u --sweeps "
+	       "%u\n",
 	       board->failed ? "FAILED" : "passed", options.seed, options.workers, options.siblings,
-	       options.steps, options.pages);
+	       options.steps, options.pages, options.sweeps);
 	return board->failed;
 }

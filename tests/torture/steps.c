@@ -249,6 +249,20 @@ static void step_write(void)
 	}
 }
 
+/* Go over the whole arena, which pushes all else out of memory. */
+static void sweep(void)
+{
+	unsigned stride = 1 + pick(2);
+
+	note("sweep", 0, options.pages);
+	for (unsigned page = 0; page < options.pages; page += stride) {
+		check_page(page);
+		write_page(page);
+		if (page % MAX_RUN == 0)
+			rouse_sibling(page, smaller(MAX_RUN, options.pages - page));
+	}
+}
+
 /* Whether the kernel can copy to or from a page for a call on that file, with a known result. */
 static bool usable_buffer(unsigned page, bool written, unsigned file)
 {
@@ -517,6 +531,8 @@ void run_steps(unsigned last)
 		while (draw >= steps[i].weight)
 			draw -= steps[i++].weight;
 		steps[i].run();
+		if (options.sweeps && pick(100) < options.sweeps)
+			sweep();
 	}
 	step_reap();
 }

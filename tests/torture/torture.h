@@ -83,7 +83,7 @@ struct board {
 };
 
 struct options {
-	unsigned seed, workers, siblings, steps, pages;
+	unsigned seed, workers, siblings, steps, pages, sweeps;
 };
 
 /* This process. */
