@@ -113,12 +113,11 @@ class Bench:
         options = {"prefault_writes": 0, **options}
         settings = "".join(f" -s {name}={value}" for name, value in options.items())
         settings += f" --kernel build/{kernel}" if kernel != KERNEL else ""
+        settings += f" --throttle {throttle}" if throttle else ""
         words = (f"-m {memory // MIB} --swap {swap // MIB} --swap-disks 1{settings} "
                  f"build/labs/{self.lab} {case}")
-        record = f"--record {case}.rec {words}"  # A throttled run cannot be replayed.
-        words = f"--throttle {throttle} {words}" if throttle else words
         self.repeat = [f"to repeat: tools/tidemark run {words}",
-                       f"to record: tools/tidemark run {record}"]
+                       f"to record: tools/tidemark run --record {case}.rec {words}"]
         if words not in self._runs:
             self._runs[words] = self._run(case, launch.Setup(
                 memory=memory, swap=[swap], options=options, files={"/data": data} if data else {},
