@@ -1,7 +1,6 @@
 /* Pages whose contents matter, for the projects. A page is made from a seed: the same seed gives
  * the same page, and different seeds give pages with nothing in common. */
-#ifndef LABS_CONTENTS_H
-#define LABS_CONTENTS_H
+#pragma once
 
 #include "labs/workload.h"
 
@@ -22,5 +21,3 @@ void expect_same(const struct page *pages, size_t index, const struct page *mode
 void make_pages(struct page *pages, size_t count, enum contents contents, size_t seed);
 void expect_pages(const struct page *pages, size_t count, enum contents contents, size_t seed,
 		  const char *what);
-
-#endif

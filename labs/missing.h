@@ -1,6 +1,5 @@
 /* What stands in a student's tree where code has been taken out. Delete each use as you go. */
-#ifndef LABS_MISSING_H
-#define LABS_MISSING_H
+#pragma once
 
 /* The helpers and parameters that your code will use have no user until you write it. */
 #pragma GCC diagnostic ignored "-Wunused-function"
@@ -26,5 +25,3 @@
 				__func__, __FILE__);                                      \
 		said = 1;                                                                 \
 	} while (0)
-
-#endif

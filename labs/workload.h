@@ -1,7 +1,6 @@
 /* What the labs' workloads are written with. A workload is a table of cases, each of which runs as
  * init on a machine of 8 MiB. A case checks its own data; the grader does the measuring. */
-#ifndef LABS_WORKLOAD_H
-#define LABS_WORKLOAD_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -94,5 +93,3 @@ void look_at_file(const char *name);
 
 /* Does nothing. A place for a breakpoint, with the pages that the handout talks about. */
 void stop_here(struct page *pages);
-
-#endif
