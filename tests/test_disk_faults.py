@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from reliability import HOSTILE, PAGE, SECTOR, assert_clean, failing
+from reliability import HOSTILE, PAGE, assert_clean, failing
 from tidemarklib import images, launch
 from tidemarklib.host import MIB
 from tidemarklib.machine import Disk
