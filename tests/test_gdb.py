@@ -85,7 +85,7 @@ def test_copy_on_write():
 
 
 def test_following_a_page_to_swap_and_back():
-    answers = session("vm start; break main; continue; next; vm follow pages; break fork; "
+    answers = session("vm start; tbreak main; continue; next; vm follow pages; break fork; "
                       "python while gdb.newest_frame().name() != 'fork': gdb.execute('continue'); "
                       "vm follow off")
     story = "".join(answers).partition("in fork")[0]
@@ -105,7 +105,7 @@ def test_following_a_page_to_swap_and_back():
 @pytest.mark.parametrize("program", ["debuggee", "debuggee-dynamic"])
 def test_backtraces_cross_into_the_program(program):
     *_, call, _, _, fault = session(
-        "vm start; break main; continue; vm symbols; break sys_madvise; continue; backtrace; "
+        "vm start; tbreak main; continue; vm symbols; tbreak sys_madvise; continue; backtrace; "
         "break vm_fault if address == (long)pages; continue; backtrace", BUILD / program)
     assert functions(call)[0] == "sys_madvise" and functions(call)[-1] == "main"
     assert functions(fault)[-3:] == ["trap_dispatch", "touch", "main"]
@@ -115,7 +115,7 @@ def test_backtraces_cross_into_the_program(program):
 def test_symbols_load_by_themselves():
     """The program is not the first, is position-independent, and calls a library."""
     *_, in_main, in_library, calls = session(
-        "break main; break store; continue; continue; backtrace",
+        "tbreak main; break store; continue; continue; backtrace",
         "-w", CRASH, "busybox", "sh", "-c", "busybox true; crash null")
     assert "main (argc=2" in in_main and "store (where=0x0) at tests/gdb/crash.c" in in_library
     assert functions(calls) == ["store", "main"]

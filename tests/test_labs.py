@@ -195,7 +195,7 @@ def test_a_tree_that_goes_wrong_gets_a_score_and_is_told_where(tmp_path):
         source = tmp_path / "mm/pager/shadow.c"
         source.write_text('#include "kernel/base/thread.h"\n#include "kernel/base/cpu.h"\n'
                           + source.read_text())
-        make(tmp_path, "build/tidemark.elf", "build/labs/cow.elf", "build/labs/cow")
+        make(tmp_path, "WERROR=", "build/tidemark.elf", "build/labs/cow.elf", "build/labs/cow")
         report = make(tmp_path, "grade", f"TIMEOUT_SCALE={0.1 * TIMEOUT_SCALE:g}")
         assert score(report) == 0 and losses(report)
         assert re.search(r"to record: tools/tidemark run --record \S+ .*labs/cow file", report)

@@ -10,6 +10,7 @@ import pytest
 from bench.experiments import GROUPS, HOT_PAGES, Run
 from conftest import TIMEOUT_SCALE
 from tidemarklib.host import MIB, PROJECT
+from tidemarklib.machine import Throttle
 
 EXPERIMENTS = [experiment for group in GROUPS.values() for experiment in group]
 
@@ -146,9 +147,12 @@ def test_rss_limit_is_not_enforced_without_load(stress):
 
 
 def test_held_processes_take_turns_and_lose_their_page_tables(stress):
-    """No worker ends before all have done their share, so starving one would hang the run."""
+    """No worker ends before all have done their share, so starving one would hang the run.
+
+    The slow disk makes the thrashing last long enough to be noticed, however fast the host is.
+    """
     run = stress("crowd --workers 3 --size 6M --touches 5000 --together", memory=12 * MIB,
-                 options={"hold_seconds": 1})
+                 options={"hold_seconds": 1}, throttle=Throttle(requests_per_second=1000))
     assert run["thrash_holds"] >= 2
     assert run["thrash_releases"] == run["thrash_holds"]
     assert run["page_tables_dropped"] > 0

@@ -75,12 +75,13 @@ static void hog_unmapped(void)
 	}
 }
 
+/* Not zeros, which would be dropped and so hog nothing. */
 static void hog_by_system_call(void)
 {
-	int zero = (int)CHECK_OK(open("/dev/zero", O_RDONLY));
+	int noise = (int)CHECK_OK(open("/dev/urandom", O_RDONLY));
 
 	for (char *memory = map_anonymous(TERABYTE, MAP_PRIVATE);; memory += 64 * MIB)
-		if (read(zero, memory, 64 * MIB) < 0)
+		if (read(noise, memory, 64 * MIB) < 0)
 			return;
 }
 
