@@ -166,7 +166,7 @@ WRITING = [
                at_least=28, options="dirty_percent=0"),
     Experiment("Small clusters for lone faults", "mm/page/frame.c", "cluster_adapt=0",
                "slow_spells", "scatter --size 66M --writes 100 --touches 40000",
-               counted("rescues_cache", "pages written in vain"), at_most=1000,
+               counted("rescues_cache", "pages written in vain"), at_most=800,
                machine={"memory": 64 * MIB}),
     Experiment("Writing neighbouring files", "mm/pager/writeback.c", "write_neighbours=0",
                "neighbours_written", "smallfiles --pause --random 1", write_size("root"),

@@ -118,9 +118,10 @@ static pid_t start_job(size_t size)
 	tick();
 }
 
+/* Each is larger than memory. If one fitted, the policy might let only the other page. */
 TEST(held_whole)
 {
-	size_t size = (size_t)read_number("/proc/meminfo", "MemTotal:") * 1024 * 7 / 10;
+	size_t size = (size_t)read_number("/proc/meminfo", "MemTotal:") * 1024 * 3 / 2;
 	pid_t jobs[] = {start_job(size), start_job(size)};
 
 	while (read_number("/proc/vmstat", "thrash_releases") < 2)
