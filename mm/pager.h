@@ -33,6 +33,8 @@ struct vm_file_pager {
 	 * Returns the number of extents. May sleep. */
 	size_t (*neighbours)(struct vm_object *object, size_t pages,
 			     struct vm_extent found[VM_NEIGHBOURS_MOST]);
+	/* Make the bytes in [start, end) zeros, and free the whole pages among them. May sleep. */
+	int (*punch)(struct vm_object *object, uint64_t start, uint64_t end);
 	/* Of metadata: write it all, pinned pages too, after whatever must go first. */
 	int (*commit)(void);
 	/* Optional: a mapping is about to write to a clean page. May sleep. */

@@ -13,6 +13,7 @@
 #define POSIX_FADV_DONTNEED 4
 #define POSIX_FADV_LAST 5
 #define SYNC_FILE_RANGE_FLAGS 7
+#define FALLOC_FL_PUNCH_HOLE_KEEP_SIZE 3 /* the first is valid only with the second */
 #define MFD_CLOEXEC 1U
 #define MEMFD_MODE 0777
 
@@ -221,6 +222,8 @@ long sys_fallocate(int descriptor, int mode, int64_t start, int64_t length)
 		return -EINVAL;
 	if (!file->operations->allocate)
 		return file->stream ? -ESPIPE : -ENODEV;
+	if (mode == FALLOC_FL_PUNCH_HOLE_KEEP_SIZE)
+		return ext2_punch(file->inode->object, start, (uint64_t)start + length);
 	if (mode != 0)
 		return -EOPNOTSUPP;
 	return file->operations->allocate(file->inode, start, (uint64_t)start + length);

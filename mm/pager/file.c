@@ -59,6 +59,8 @@ void vm_file_release(struct vm_object *object)
 
 void vm_file_forget(struct vm_object *object, pgoff_t first, pgoff_t end)
 {
+	if (object->file->rewrite.offset - first < end - first)
+		object->file->rewrite.length = 0;
 	for (struct vm_page *page; (page = vm_object_next_page(object, &first, end));) {
 		if (page->busy)
 			vm_page_wait(page);

@@ -102,18 +102,19 @@ static int throw_away(const struct span *span)
 	return -EAGAIN;
 }
 
-/* Shared memory reads as zeros afterwards, for all who share it. A file cannot get holes. */
+/* Shared memory reads as zeros afterwards, for all who share it. */
 static int punch_hole(const struct span *span)
 {
-	const struct vm_object *source = vm_range_source(span->range);
+	struct vm_object *source = vm_range_source(span->range);
 
 	if (!source)
 		return -EINVAL;
 	if ((span->range->flags & (VM_RANGE_SHARED | VM_RANGE_NEVER_WRITE)) != VM_RANGE_SHARED)
 		return -EACCES;
 	if (source->file)
-		return -EOPNOTSUPP;
-	vm_object_discard(span->range->object, span->first, span->last, 0);
+		return source->file->pager->punch(source, span->first * PAGE_SIZE,
+						  span->last * PAGE_SIZE);
+	vm_object_discard(source, span->first, span->last, 0);
 	return 0;
 }
 

@@ -260,6 +260,38 @@ TEST(removed_shared_memory_reads_as_zeros_for_all)
 		  EACCES);
 }
 
+TEST(a_hole_in_a_file_gives_back_its_pages_and_blocks)
+{
+	int fd = (int)CHECK_OK(memfd_create("holes", 0));
+	struct stat before, after;
+
+	CHECK_OK(ftruncate(fd, 300 * PAGE));
+	char *shared = map_file(fd, 300 * PAGE, MAP_SHARED);
+	char *copy = map_file(fd, 300 * PAGE, MAP_PRIVATE);
+
+	fill(shared, 300 * PAGE, 1);
+	fill(copy + 2 * PAGE, PAGE, 9);
+	page_out(shared + 20 * PAGE, 4 * PAGE);
+	CHECK_OK(fstat(fd, &before));
+	CHECK_OK(madvise(shared + PAGE, 290 * PAGE, MADV_REMOVE));
+	CHECK_OK(fstat(fd, &after));
+	CHECK_EQ(after.st_size, before.st_size);
+	CHECK_GE(before.st_blocks - after.st_blocks, 290 * PAGE / 512);
+	CHECK_EQ(resident_pages(shared + PAGE, 290 * PAGE), 0);
+	CHECK_FILLED(shared, PAGE, 1);
+	CHECK_ZERO(shared + PAGE, 290 * PAGE);
+	CHECK_FILLED(shared + 291 * PAGE, 9 * PAGE, 292);
+	CHECK_ZERO(copy + PAGE, PAGE);
+	CHECK_FILLED(copy + 2 * PAGE, PAGE, 9);
+
+	CHECK_OK(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 298 * PAGE - 1, MIB));
+	page_out(shared, 300 * PAGE);
+	CHECK_NE(shared[298 * PAGE - 2], 0);
+	CHECK_ZERO(shared + 298 * PAGE - 1, 2 * PAGE + 1);
+	CHECK_EQ(lseek(fd, 0, SEEK_END), 300 * PAGE);
+	CHECK_ERR(fallocate(fd, FALLOC_FL_PUNCH_HOLE, 0, PAGE), EOPNOTSUPP);
+}
+
 TEST(a_child_gets_zeros_where_the_parent_asked)
 {
 	char *memory = map_anonymous(4 * PAGE, MAP_PRIVATE);

@@ -25,6 +25,7 @@
 
 #define PAGE 4096UL
 #define CELL 512UL
+#define PROT_RW (PROT_READ | PROT_WRITE)
 #define ARENA ((char *)0x200000000000) /* far from anything that a kernel places by itself */
 
 enum {
@@ -64,6 +65,15 @@ struct slot {
 	stamp_t cells[CELLS];
 };
 
+/* Consecutive pages of the arena. */
+struct run {
+	unsigned first, count;
+};
+
+#define for_each_page(page, run) \
+	for (unsigned page = (run).first; (page) < (run).first + (run).count; (page)++)
+#define BYTES(run) address_of((run).first), ((run).count * PAGE)
+
 struct store {
 	int fd;      /* a file */
 	char *base;  /* shared memory */
@@ -100,6 +110,11 @@ extern struct options options;
 extern struct board *board;
 extern struct self self;
 
+static inline size_t smaller(size_t a, size_t b)
+{
+	return a < b ? a : b;
+}
+
 /* model.c */
 unsigned pick_from(uint64_t *random, unsigned limit);
 unsigned pick(unsigned limit);
@@ -131,7 +146,17 @@ void join_siblings(void);
 void forget_siblings(void); /* unmaps their memory */
 
 /* steps.c */
-void open_stores(void);
+struct run pick_range(void);
+unsigned writable_cells(unsigned page);
 void run_steps(unsigned last);
+
+/* stores.c */
+void open_stores(void);
+void step_transfer(void);
+void step_dribble(void);
+void step_truncate(void);
+void step_punch(void);
+void step_sync(void);
+void step_commons(void);
 
 #endif

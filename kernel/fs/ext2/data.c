@@ -1,5 +1,6 @@
 /* Regular files on ext2. The VM moves the bytes; this keeps the inode in step. */
 #include "kernel/fs/ext2/ext2.h"
+#include "lib/string.h"
 
 static int open_file(struct file *file)
 {
@@ -34,7 +35,7 @@ static int resize(struct ext2_inode *inode, uint64_t size)
 
 	if (!error) {
 		ext2_set_size(inode, size);
-		error = ext2_free_blocks_after(inode, size);
+		error = ext2_free_blocks(inode, size, INT64_MAX);
 	}
 	ext2_end_step();
 	return error;
@@ -118,6 +119,45 @@ static int allocate_file(struct inode *generic, uint64_t start, uint64_t end)
 		resize(inode, old_size);
 	end_writing(inode);
 	return error;
+}
+
+static int copy_zeros(void *cached, vaddr_t unused, size_t length)
+{
+	memset(cached, 0, length);
+	return 0;
+}
+
+/* Pages go before their blocks, and again afterwards: until then a fault could read one back. */
+static int drop_pages(struct ext2_inode *inode, uint64_t start, uint64_t end)
+{
+	mutex_lock(&ext2.commit_lock);
+	vm_file_forget(inode->inode.object, start / PAGE_SIZE, end / PAGE_SIZE);
+	int error = ext2_free_blocks(inode, start, end);
+
+	vm_file_forget(inode->inode.object, start / PAGE_SIZE, end / PAGE_SIZE);
+	ext2_end_step();
+	return error;
+}
+
+int ext2_punch(struct vm_object *object, uint64_t start, uint64_t end)
+{
+	struct ext2_inode *inode = ext2_inode_of(object->owner);
+	long result = begin_writing(inode);
+
+	if (result)
+		return (int)result;
+	end = MIN(end, object->size);
+	start = MIN(start, end);
+	uint64_t head_end = MIN(ROUND_UP(start, PAGE_SIZE), end);
+	uint64_t tail = MAX(ROUND_DOWN(end, PAGE_SIZE), head_end);
+
+	result = head_end < tail ? drop_pages(inode, head_end, tail) : 0;
+	if (result >= 0)
+		result = vm_file_write(object, start, 0, head_end - start, copy_zeros);
+	if (result >= 0)
+		result = vm_file_write(object, tail, 0, end - tail, copy_zeros);
+	end_writing(inode);
+	return (int)MIN(result, 0);
 }
 
 /* A commit writes all changed metadata: that covers every directory on the way to the file. */

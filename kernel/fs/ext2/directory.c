@@ -204,7 +204,7 @@ static int scan_grow(struct scan *scan)
 
 	if (error < 0) {
 		mutex_lock(&ext2.commit_lock);
-		ext2_free_blocks_after(directory, size); /* an indirect block, perhaps */
+		ext2_free_blocks(directory, size, INT64_MAX); /* an indirect block, perhaps */
 		ext2_end_step();
 		return error;
 	}

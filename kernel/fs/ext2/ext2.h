@@ -136,8 +136,8 @@ int ext2_map_page(struct vm_object *object, pgoff_t offset, size_t allocate,
 		  uint32_t blocks[VM_PAGE_BLOCKS]);
 /* Hold a block of a directory or symbolic link; with `create`, a new one of zeros. */
 int ext2_get_block(struct ext2_inode *inode, uint64_t logical, bool create, struct vm_page **page);
-/* Free the blocks that lie wholly past the first `size` bytes. The caller holds commit_lock. */
-int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size);
+/* Free the blocks that lie wholly in the bytes [from, to). The caller holds commit_lock. */
+int ext2_free_blocks(struct ext2_inode *inode, uint64_t from, uint64_t to);
 
 /* inode.c */
 
@@ -196,6 +196,8 @@ uint32_t ext2_index_skip_full(struct ext2_inode *directory, uint32_t block);
 
 /* names.c and data.c */
 
+/* The pager's punch(). */
+int ext2_punch(struct vm_object *object, uint64_t start, uint64_t end);
 int ext2_sync(struct inode *inode, pgoff_t first, pgoff_t end);
 extern const struct inode_operations ext2_directory_operations, ext2_file_operations,
 	ext2_other_operations;

@@ -215,7 +215,7 @@ static void erase(struct ext2_inode *inode)
 	mutex_lock(&ext2.commit_lock);
 	detach(inode);
 	if (ext2_has_blocks(inode))
-		ext2_free_blocks_after(inode, 0);
+		ext2_free_blocks(inode, 0, INT64_MAX);
 	if (inode->disk->attribute_block)
 		release_attribute_block(inode->disk->attribute_block);
 	memset(inode->disk, 0, ext2.inode_size);
@@ -282,6 +282,7 @@ static const struct vm_file_pager file_pager = {
 	.begin_allocation = begin_allocation,
 	.end_allocation = ext2_end_step,
 	.neighbours = ext2_neighbours,
+	.punch = ext2_punch,
 	.modified = object_modified,
 	.unreferenced = object_unreferenced,
 };

@@ -181,19 +181,20 @@ int ext2_get_block(struct ext2_inode *inode, uint64_t logical, bool create, stru
 	return error;
 }
 
-/* Of the `span` data blocks below *slot, which lies in `holder`, free all but the first `keep`.
+/* Of the `span` data blocks below *slot, which lies in `holder`, free those in [first, end).
  * Recurses once for each level of indirection. */
 /* NOLINTNEXTLINE(misc-no-recursion) */
-static int prune(struct ext2_inode *inode, struct vm_page *holder, uint32_t *slot, uint64_t span,
-		 uint64_t keep)
+static int prune(struct ext2_inode *inode, struct vm_page *holder, uint32_t *slot, int64_t span,
+		 int64_t first, int64_t end)
 {
+	bool whole = first <= 0 && end >= span;
 	uint32_t block = *slot;
 	struct vm_page *page;
 	int error = 0;
 
-	if (!block || keep >= span)
+	if (!block || first >= span || end <= 0)
 		return 0;
-	if (keep == 0) {
+	if (whole) {
 		*slot = 0;
 		vm_file_dirty(holder);
 	}
@@ -201,24 +202,25 @@ static int prune(struct ext2_inode *inode, struct vm_page *holder, uint32_t *slo
 		return ext2_damage("blocks are lost below a block", block);
 	if (span > 1) {
 		uint32_t *slots = vm_file_data(page);
-		uint64_t below = span / fanout();
+		int64_t below = span / fanout();
 
-		for (size_t i = keep / below; i < fanout(); i++)
-			if (prune(inode, page, &slots[i], below, keep - MIN(keep, i * below)))
+		for (int64_t i = MAX(first, 0) / below; i < fanout(); i++)
+			if (prune(inode, page, &slots[i], below, first - i * below,
+				  end - i * below))
 				error = -EIO;
 		vm_page_unpin(page);
 		thread_preempt_point();
 	}
-	if (keep == 0) {
+	if (whole) {
 		count_blocks(inode, -1);
 		ext2_free_block_later(block, span > 1 || !S_ISREG(inode->inode.mode));
 	}
 	return error;
 }
 
-int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size)
+int ext2_free_blocks(struct ext2_inode *inode, uint64_t from, uint64_t to)
 {
-	uint64_t keep = DIV_ROUND_UP(size, ext2.block_size), span = 1;
+	int64_t first = DIV_ROUND_UP(from, ext2.block_size), end = to / ext2.block_size, span = 1;
 	int error = 0;
 
 	mutex_lock(&inode->map_lock);
@@ -226,9 +228,10 @@ int ext2_free_blocks_after(struct ext2_inode *inode, uint64_t size)
 	for (size_t i = 0; i < ARRAY_SIZE(inode->disk->blocks); i++) {
 		if (i >= EXT2_DIRECT_BLOCKS)
 			span *= fanout();
-		if (prune(inode, inode->page, &inode->disk->blocks[i], span, keep))
+		if (prune(inode, inode->page, &inode->disk->blocks[i], span, first, end))
 			error = -EIO;
-		keep -= MIN(keep, span);
+		first -= span;
+		end -= span;
 	}
 	mutex_unlock(&ext2.allocation_lock);
 	mutex_unlock(&inode->map_lock);

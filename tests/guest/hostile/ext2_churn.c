@@ -25,6 +25,9 @@ static long change_contents(const char *path)
 
 		result = pread(fd, mapped + size / 2, size / 2, position);
 		munmap(mapped, sizeof(data));
+	} else if (fd >= 0 && rand() % 8 == 0) {
+		result = fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+				   position % 400000, 1 + position);
 	} else if (fd >= 0) {
 		result = rand() % 4 ? pwrite(fd, data, size, position) : ftruncate(fd, position);
 	}
