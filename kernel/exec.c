@@ -5,9 +5,9 @@
 #include "kernel/base/cpu.h"
 #include "kernel/fpu.h"
 #include "kernel/fs/file.h"
+#include "kernel/fs/path.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
-#include "kernel/user.h"
 #include "mm/page/kmalloc.h"
 #include "mm/pager/file.h"
 #include "mm/space/map.h"
@@ -179,7 +179,7 @@ static void commit(struct exec *exec)
 	exec->program->environment_end = exec_strings_end(exec->path);
 	exec->program->environment_start = exec->program->environment_end - exec->arguments.size +
 					   exec->arguments.argument_size;
-	exec->program->heap_start = exec->map->heap_start = self->brk = exec->loaded.end;
+	exec->map->heap_start = self->brk = exec->loaded.end;
 	self->has_execed = true;
 	posix_timers_delete(self);
 	futex_leave_map();
@@ -237,12 +237,13 @@ int exec_program(const char *path, struct string_list argv, struct string_list e
 
 long sys_execve(vaddr_t path_at, vaddr_t argv, vaddr_t envp)
 {
-	char *path = kmalloc(PATH_MAX);
-	long result = path ? user_read_string(path, path_at, PATH_MAX) : -ENOMEM;
+	char *path;
+	int result = path_read_user(path_at, &path);
 
-	if (result >= 0)
-		result = exec_program(path, (struct string_list){argv, false},
-				      (struct string_list){envp, false});
+	if (result)
+		return result;
+	result = exec_program(path, (struct string_list){argv, false},
+			      (struct string_list){envp, false});
 	kfree(path);
 	if (result == 0)
 		trap_return_to_user(); /* with every register as commit() set it */

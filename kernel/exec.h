@@ -6,11 +6,11 @@
 struct file;
 struct vm_map;
 
-/* What exec leaves for /proc and brk(). It never changes, so fork shares it. */
+/* What exec leaves for /proc. It never changes, so fork shares it. */
 struct program {
 	unsigned references;
 	struct file *executable;
-	vaddr_t code_start, code_end, heap_start, stack_start;
+	vaddr_t code_start, code_end, stack_start;
 	vaddr_t environment_start, environment_end;
 	/* The first arguments. With a copy, `ps` need not page anybody in. */
 	size_t command_length;

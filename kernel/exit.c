@@ -85,15 +85,17 @@ void process_doom(struct process *process, int status)
 	if (!process->doomed)
 		process->fatal_status = status;
 	process->doomed = true;
-	task_for_each(task, process) kill_thread(&task->thread);
+	task_for_each(task, process)
+		kill_thread(&task->thread);
 }
 
 int task_become_only(void)
 {
 	struct process *self = process_current();
 
-	task_for_each(task, self) if (task != task_current() && !current_thread->killed)
-		kill_thread(&task->thread);
+	task_for_each(task, self)
+		if (task != task_current() && !current_thread->killed)
+			kill_thread(&task->thread);
 	while (self->task_count > 1 && !current_thread->killed)
 		thread_sleep(&self->child_changed, "other threads", SLEEP_KILLABLE, NO_DEADLINE);
 	if (current_thread->killed)

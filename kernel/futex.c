@@ -3,7 +3,7 @@
 #include "kernel/syscall.h"
 #include "kernel/time.h"
 #include "kernel/user.h"
-#include "mm/space/map.h"
+#include "mm/space/range.h"
 
 #define FUTEX_WAIT 0
 #define FUTEX_WAKE 1
@@ -46,9 +46,9 @@ static struct tree waiters;
 static struct futex_key key_of(vaddr_t address)
 {
 	const struct vm_map *map = current_thread->map;
-	const struct vm_range *range = vm_map_find(map, address);
+	const struct vm_range *range = vm_range_at(map, address);
 
-	if (range && range->start <= address && (range->flags & VM_RANGE_SHARED))
+	if (range && (range->flags & VM_RANGE_SHARED))
 		return (struct futex_key){(uintptr_t)range->object,
 					  range->offset * PAGE_SIZE + address - range->start};
 	return (struct futex_key){(uintptr_t)map, address};

@@ -57,7 +57,8 @@ void group_join(struct process *process, struct process_group *group, int sessio
 			found(group, process->pid, session);
 		process->group = group;
 		list_append(&group->members, &process->group_link);
-		task_for_each(task, process) thread_set_share(&task->thread, &group->share);
+		task_for_each(task, process)
+			thread_set_share(&task->thread, &group->share);
 		process_refile(process);
 	}
 	for (struct tree_node *child = tree_first(&process->children); child;

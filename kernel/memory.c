@@ -1,6 +1,5 @@
 /* The memory system calls. They check arguments as Linux does; mm/space/map.h does the work. */
 #include "kernel/base/layout.h"
-#include "kernel/exec.h"
 #include "kernel/fs/file.h"
 #include "kernel/process.h"
 #include "kernel/syscall.h"
@@ -63,8 +62,8 @@ static long changed(long result)
 /* The same for a new mapping, which the trace must tell from the neighbours that it has joined. */
 static long mapped(long result, size_t length)
 {
-	if (vm_tracing && result >= 0)
-		record_mapping(current_thread->map->pid, result, length);
+	if (result >= 0)
+		VM_TRACE(mapping, current_thread->map, result, length);
 	return changed(result);
 }
 
@@ -84,7 +83,7 @@ static long move_break(struct vm_map *map, vaddr_t brk)
 				    .placement = VM_PLACE_EXACT,
 				    .protection = VM_READ | VM_WRITE};
 
-	if (brk < self->program->heap_start || end == 0)
+	if (brk < map->heap_start || end == 0)
 		return self->brk;
 	if (end > old_end && (!data_limit_allows(growth.length) || vm_map_insert(map, &growth) < 0))
 		return self->brk;
@@ -284,8 +283,8 @@ static int sync_range(const struct vm_range *range, vaddr_t start, vaddr_t end)
 		return 0;
 
 	struct vm_object *file = vm_object_reference(range->object); /* a sibling may unmap it */
-	int error = file_sync_object(file, range->offset + (start - range->start) / PAGE_SIZE,
-				     range->offset + (end - range->start) / PAGE_SIZE);
+	int error =
+		file_sync_object(file, vm_range_offset(range, start), vm_range_offset(range, end));
 
 	vm_object_release(file);
 	return error;

@@ -6,7 +6,6 @@
 #include "kernel/time.h"
 #include "kernel/user.h"
 #include "mm/space/map.h"
-#include "mm/stats.h"
 
 #define RUSAGE_SELF 0
 #define RUSAGE_CHILDREN (-1)
@@ -50,7 +49,8 @@ struct usage process_usage(const struct process *process)
 	struct usage usage = process->past_usage;
 	const struct vm_map *map = process->map;
 
-	task_for_each(task, process) usage_add(&usage, &task->thread.usage);
+	task_for_each(task, process)
+		usage_add(&usage, &task->thread.usage);
 	if (owns_map(process))
 		usage.peak_resident =
 			MAX(usage.peak_resident, MAX(map->peak_resident, map->pmap.resident));

@@ -68,8 +68,7 @@ static void update_pending_flag(struct task *task)
  */
 static void hand_out(struct process *process, uint64_t set)
 {
-	task_for_each(task, process)
-	{
+	task_for_each(task, process) {
 		if (!(set & process->signals.set))
 			break;
 		if (set & process->signals.set & wanted_by(task))
@@ -156,8 +155,7 @@ static void discard(struct pending_signals *signals, uint64_t set)
 void signal_discard(struct process *process, uint64_t set)
 {
 	discard(&process->signals, set);
-	task_for_each(task, process)
-	{
+	task_for_each(task, process) {
 		discard(&task->signals.pending, set);
 		if (task->thread.signal_pending)
 			update_pending_flag(task);
@@ -199,8 +197,9 @@ static bool is_blocked(const struct process *process, const struct task *target,
 {
 	if (target)
 		return target->signals.blocked & SIGNAL_BIT(signal);
-	task_for_each(task, process) if (wanted_by(task) & SIGNAL_BIT(signal)) return is_blocked(
-		process, task, signal);
+	task_for_each(task, process)
+		if (wanted_by(task) & SIGNAL_BIT(signal))
+			return is_blocked(process, task, signal);
 	return true;
 }
 
@@ -274,7 +273,8 @@ static void stop(struct process *process, int signal)
 	if (signal != SIGSTOP && group_is_orphaned(process->group))
 		return;
 	process->state = PROCESS_STOPPED;
-	task_for_each(task, process) update_pending_flag(task);
+	task_for_each(task, process)
+		update_pending_flag(task);
 	process_report(process, STATUS_STOPPED(signal));
 }
 
@@ -351,9 +351,4 @@ void signal_deliver(struct trap_frame *frame, long call)
 	}
 	if (call != NO_CALL)
 		restart_call(frame, call);
-}
-
-void process_before_return(struct trap_frame *frame)
-{
-	signal_deliver(frame, NO_CALL);
 }

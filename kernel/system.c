@@ -3,16 +3,11 @@
 
 #include "kernel/base/layout.h"
 #include "kernel/process.h"
-#include "kernel/random.h"
 #include "kernel/syscall.h"
-#include "kernel/trap.h"
 #include "kernel/user.h"
 #include "mm/stats.h"
 
 #define LOAD_PERIOD (5 * NS_PER_SECOND)
-
-#define GRND_CONTRADICTORY 6 /* RANDOM with INSECURE */
-#define GRND_ALL 7           /* NONBLOCK, RANDOM and INSECURE, none of which changes anything */
 
 #define ARCH_SET_FS 0x1002
 #define ARCH_GET_FS 0x1003
@@ -104,27 +99,6 @@ long sys_uname(vaddr_t names_at)
 					  "Tidemark", "x86_64",   "(none)"};
 
 	return user_write(names_at, names, sizeof(names));
-}
-
-long sys_getrandom(vaddr_t buffer, size_t length, unsigned flags)
-{
-	uint8_t bytes[256];
-	size_t done = 0;
-
-	if ((flags & ~GRND_ALL) || (flags & GRND_CONTRADICTORY) == GRND_CONTRADICTORY)
-		return -EINVAL;
-	while (done < length) {
-		size_t step = MIN(length - done, sizeof(bytes));
-
-		random_fill(bytes, step);
-		if (user_write(buffer + done, bytes, step) < 0)
-			return done ? (long)done : -EFAULT;
-		done += step;
-		thread_preempt_point();
-		if (current_thread->signal_pending || current_thread->killed)
-			break;
-	}
-	return done;
 }
 
 /* There is one CPU. */

@@ -2,10 +2,10 @@
  * and system calls. */
 #include "kernel/trap.h"
 #include "drivers/irq.h"
-#include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/scheduler.h"
+#include "kernel/signal.h"
 #include "kernel/thread_create.h"
 #include "kernel/user.h"
 #include "mm/daemon/daemon.h"
@@ -115,7 +115,7 @@ static void prepare_return(struct trap_frame *frame)
 		if (preemption_due)
 			scheduler_preempt();
 		if (current_thread->signal_pending || current_thread->killed)
-			process_before_return(frame);
+			signal_deliver(frame, NO_CALL);
 		if (frame->rip < CANONICAL_END)
 			break;
 		/* The return instruction would fault in the kernel. Blame the program now. */

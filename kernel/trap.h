@@ -9,7 +9,7 @@ void trap_init(void);
 
 /* The user registers of a process's thread, at the top of its kernel stack. */
 struct trap_frame *trap_user_frame(struct thread *thread);
-/* Call process_before_return(), then enter user mode with the current thread's frame. */
+/* Act on signals, then enter user mode with the current thread's frame. */
 _Noreturn void trap_return_to_user(void);
 
 /* What the trap handler calls in the rest of the kernel. */
@@ -20,5 +20,3 @@ void syscall_dispatch(struct trap_frame *frame);
 void process_exception(struct trap_frame *frame);
 /* A user-mode page fault that vm_fault() refused with the given enum vm_fault_result. */
 void process_bad_access(struct trap_frame *frame, vaddr_t address, unsigned access, int result);
-/* Called on the way to user mode when signal_pending or killed is set. */
-void process_before_return(struct trap_frame *frame);

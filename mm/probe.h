@@ -40,6 +40,8 @@ void vm_trace_page(enum record_type type, struct vm_page *page);
 #define vm_trace_evict(page) vm_trace_page(RECORD_EVICT, page)
 /* The policy is looking at the page, so its weight may be about to change. */
 #define vm_trace_look(page) vm_trace_page(RECORD_WEIGHT, page)
+/* mmap() or mremap() has made a mapping. */
+#define vm_trace_mapping(map, start, length) record_mapping((map)->pid, start, length)
 /* A cluster is about to be submitted; its segments name the frames. */
 void vm_trace_io(const struct disk_request *request);
 void vm_trace_process(struct vm_map *map, enum vm_trace_process what, enum vm_why why);

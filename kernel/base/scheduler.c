@@ -5,7 +5,6 @@
  * goes before those that compute. Sleeping does not renew its time slice, though: once that
  * is used up it queues behind everybody, and so nobody starves. */
 #include "kernel/base/scheduler.h"
-#include "kernel/base/cpu.h"
 #include "kernel/base/layout.h"
 #include "kernel/base/panic.h"
 #include "kernel/base/tunable.h"
@@ -216,6 +215,12 @@ void thread_preempt_point(void)
 	cpu_take_interrupts();
 	if (preemption_due)
 		scheduler_preempt();
+}
+
+bool thread_should_stop(void)
+{
+	thread_preempt_point();
+	return current_thread->signal_pending || current_thread->killed;
 }
 
 void scheduler_assert_may_sleep(void)

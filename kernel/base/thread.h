@@ -98,6 +98,8 @@ _Noreturn void thread_exit(void);
 void thread_yield(void);
 /* For long loops: take pending interrupts, and yield if the time slice is over. May sleep. */
 void thread_preempt_point(void);
+/* The same, in a call that may end early. True if a signal says that it should. */
+bool thread_should_stop(void);
 /* Opens every function that may sleep. Panics in an interrupt handler or the idle
  * thread; yields if the tunable force_yield is set, to bring races out. */
 void thread_may_sleep(void);

@@ -2,8 +2,8 @@
 #include "kernel/fs/file.h"
 #include "kernel/fs/fs.h"
 #include "kernel/random.h"
+#include "kernel/syscall.h"
 #include "kernel/user.h"
-#include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 #include "mm/page/object.h"
@@ -16,15 +16,14 @@
 #define DIRECTORY_NUMBER 1
 #define FIRST_NODE_NUMBER 2
 #define RANDOM_CHUNK 256
+#define GRND_CONTRADICTORY 6 /* RANDOM with INSECURE */
+#define GRND_ALL 7           /* NONBLOCK, RANDOM and INSECURE, none of which changes anything */
 #define SHM_DIRECTORY "/tmp" /* where shm_open() and sem_open() keep their files */
 
-/* In a transfer that could go on for gigabytes: let others run, and stop for a signal. */
+/* A transfer could go on for gigabytes. */
 static bool should_go_on(const struct io *io)
 {
-	if (io->remaining == 0)
-		return false;
-	thread_preempt_point();
-	return io->done == 0 || !(current_thread->signal_pending || current_thread->killed);
+	return io->remaining && !(io->done && thread_should_stop());
 }
 
 static int read_nothing(struct file *file, struct io *io)
@@ -59,6 +58,17 @@ static int read_random(struct file *file, struct io *io)
 		error = io_put(io, bytes, sizeof(bytes));
 	}
 	return error;
+}
+
+long sys_getrandom(vaddr_t buffer, size_t length, unsigned flags)
+{
+	struct io io;
+
+	if ((flags & ~GRND_ALL) || (flags & GRND_CONTRADICTORY) == GRND_CONTRADICTORY)
+		return -EINVAL;
+	int error = io_for_user(&io, buffer, length) ?: read_random(NULL, &io);
+
+	return io.done ? (long)io.done : error;
 }
 
 static int write_nowhere(struct file *file, struct io *io)

@@ -118,8 +118,7 @@ static long send_pages(struct file *out, struct file *in, int64_t *position, siz
 			break;
 		*position += result;
 		done += result;
-		thread_preempt_point();
-		if (current_thread->signal_pending || current_thread->killed)
+		if (thread_should_stop())
 			break;
 	}
 	kfree(buffer);

@@ -1,7 +1,6 @@
 /* What all inodes have in common: references, a name, and a default answer to stat(). */
 #include "kernel/fs/inode.h"
 #include "kernel/base/panic.h"
-#include "kernel/fs/fs.h"
 #include "lib/errno.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"

@@ -34,7 +34,7 @@ static const char *anonymous_name(const struct process *process, const struct vm
 		return source->owner ? "/SYSV (deleted)" : "/dev/zero (deleted)";
 	if (start <= process->program->stack_start && process->program->stack_start < end)
 		return "[stack]";
-	return start < process->brk && end > process->program->heap_start ? "[heap]" : NULL;
+	return start < process->brk && end > process->map->heap_start ? "[heap]" : NULL;
 }
 
 static void print_range(struct proc_text *text, const struct process *process,
@@ -93,8 +93,7 @@ static void print_details(struct proc_text *text, const struct vm_map *map, vadd
 	struct details sum = {0};
 	const struct vm_page *page;
 
-	for (const struct vm_range *range = vm_map_find(map, start); range && range->start < end;
-	     range = vm_range_next(range)) {
+	vm_range_for_each(range, map, start, end) {
 		for (vaddr_t at = range->start;
 		     (page = pmap_next_page(&map->pmap, &at, range->end)); at += PAGE_SIZE)
 			add_page(&sum, page, range->flags & VM_RANGE_LOCKED);

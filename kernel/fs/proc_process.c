@@ -121,7 +121,8 @@ static void show_stat(struct proc_text *text, struct process *process)
 	proc_printf(text, " %lu %lu %lu %lu", process->signals.set | task->signals.pending.set,
 		    task->signals.blocked, signal_ignored_set(process), signal_caught_set(process));
 	proc_printf(text, " 0 0 0 %d 0 0 0 0 0 0 0 0 %lu 0 0 0 0 %d\n", process->exit_signal,
-		    program->heap_start, process->state == PROCESS_ZOMBIE ? process->status : 0);
+		    process->map ? process->map->heap_start : 0,
+		    process->state == PROCESS_ZOMBIE ? process->status : 0);
 }
 
 static void show_statm(struct proc_text *text, struct process *process)

@@ -4,7 +4,6 @@
 #include "kernel/process.h"
 #include "kernel/system.h"
 #include "lib/errno.h"
-#include "lib/string.h"
 #include "mm/page/aging.h"
 #include "mm/page/page.h"
 #include "mm/stats.h"
@@ -202,28 +201,12 @@ static int write_tunable(struct file *file, struct io *io)
 
 static const struct inode_operations tunable_operations = {
 	.read = proc_text_read, .write = write_tunable, .close = proc_text_close};
-static const struct proc_entry tunable_entry = {
-	.mode = S_IFREG | 0644, .show = show_tunable, .operations = &tunable_operations};
 
-static int lookup_tunable(struct inode *directory, const char *name, struct inode **found)
-{
-	const struct tunable *tunable = tunable_find(name);
-
-	return tunable ? proc_make_inode(directory, &tunable_entry, tunable - tunable_table, found)
-		       : -ENOENT;
-}
-
-static int list_tunables(struct inode *directory, uint64_t *position,
-			 struct directory_entry *listed)
-{
-	if (*position >= tunable_count)
-		return 0;
-	strlcpy(listed->name, tunable_table[*position].name, sizeof(listed->name));
-	return proc_list_item(directory, &tunable_entry, *position, position, listed);
-}
-
-static const struct inode_operations tunables_operations = {.lookup = lookup_tunable,
-							    .read_directory = list_tunables};
+static const struct proc_entry tunable_entries[] = {
+#define TUNABLE(name, ...) {#name, S_IFREG | 0644, show_tunable, &tunable_operations, NULL},
+#include "kernel/base/tunables.def"
+	{0},
+};
 
 static const struct proc_entry sys_kernel_entries[] = {
 	PROC_TEXT("osrelease", show_release),
@@ -233,7 +216,7 @@ static const struct proc_entry sys_kernel_entries[] = {
 
 static const struct proc_entry sys_entries[] = {
 	PROC_DIRECTORY("kernel", sys_kernel_entries),
-	PROC_SPECIAL("vm", PROC_DIRECTORY_MODE, tunables_operations),
+	PROC_DIRECTORY("vm", tunable_entries),
 	{0},
 };
 

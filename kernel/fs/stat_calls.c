@@ -41,46 +41,47 @@ static int put_statfs(struct inode *inode, vaddr_t buffer)
 	return user_write(buffer, &statfs, sizeof(statfs));
 }
 
-typedef int report_function(struct inode *inode, uint64_t argument);
+/* What a call does to the inode that its path or descriptor leads to. */
+typedef int inode_action(struct inode *inode, uint64_t argument);
 
-static int report_path(int directory, vaddr_t path, unsigned flags, report_function *report,
-		       uint64_t argument)
+static int at_path(int directory, vaddr_t path, unsigned flags, inode_action *act,
+		   uint64_t argument)
 {
 	struct inode *inode;
 	int error = path_find_user(directory, path, flags, &inode);
 
 	if (error)
 		return error;
-	error = report(inode, argument);
+	error = act(inode, argument);
 	inode_release(inode);
 	return error;
 }
 
-static int report_descriptor(int descriptor, report_function *report, vaddr_t buffer)
+static int at_descriptor(int descriptor, inode_action *act, vaddr_t buffer)
 {
 	struct file *file = file_table_get(process_current()->files, descriptor);
 
-	return file ? report(file->inode, buffer) : -EBADF;
+	return file ? act(file->inode, buffer) : -EBADF;
 }
 
 long sys_newfstatat(int directory, vaddr_t path, vaddr_t buffer, unsigned flags)
 {
-	return report_path(directory, path, flags, put_stat, buffer);
+	return at_path(directory, path, flags, put_stat, buffer);
 }
 
 long sys_fstat(int descriptor, vaddr_t buffer)
 {
-	return report_descriptor(descriptor, put_stat, buffer);
+	return at_descriptor(descriptor, put_stat, buffer);
 }
 
 long sys_statfs(vaddr_t path, vaddr_t buffer)
 {
-	return report_path(AT_FDCWD, path, 0, put_statfs, buffer);
+	return at_path(AT_FDCWD, path, 0, put_statfs, buffer);
 }
 
 long sys_fstatfs(int descriptor, vaddr_t buffer)
 {
-	return report_descriptor(descriptor, put_statfs, buffer);
+	return at_descriptor(descriptor, put_statfs, buffer);
 }
 
 /* Extended attributes are not kept. ls -l and Python take only one error to mean that: the one
@@ -92,12 +93,12 @@ static int no_extended_attributes(struct inode *inode, vaddr_t buffer)
 
 long sys_getxattr(vaddr_t path)
 {
-	return report_path(AT_FDCWD, path, 0, no_extended_attributes, 0);
+	return at_path(AT_FDCWD, path, 0, no_extended_attributes, 0);
 }
 
 long sys_lgetxattr(vaddr_t path)
 {
-	return report_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, no_extended_attributes, 0);
+	return at_path(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, no_extended_attributes, 0);
 }
 
 static int check_access(struct inode *inode, uint64_t mode)
@@ -110,7 +111,7 @@ long sys_faccessat2(int directory, vaddr_t path, unsigned mode, unsigned flags)
 {
 	if (mode & ~ACCESS_MODES)
 		return -EINVAL;
-	return report_path(directory, path, flags & ~AT_EACCESS, check_access, mode);
+	return at_path(directory, path, flags & ~AT_EACCESS, check_access, mode);
 }
 
 /* Some of a file's attributes, and new values for them. */
@@ -119,8 +120,10 @@ struct change {
 	struct stat values;
 };
 
-static int change_inode(struct inode *inode, const struct change *change)
+static int change_inode(struct inode *inode, uint64_t change_at)
 {
+	const struct change *change = (const struct change *)change_at;
+
 	if (!inode->operations->set_attributes)
 		return -EPERM;
 	return inode->operations->set_attributes(inode, &change->values, change->which);
@@ -128,21 +131,14 @@ static int change_inode(struct inode *inode, const struct change *change)
 
 static int change_path(int directory, vaddr_t path, unsigned flags, struct change change)
 {
-	struct inode *inode;
-	int error = path_find_user(directory, path, flags, &inode);
-
-	if (error)
-		return error;
-	error = change_inode(inode, &change);
-	inode_release(inode);
-	return error;
+	return at_path(directory, path, flags, change_inode, (uintptr_t)&change);
 }
 
 static int change_descriptor(int descriptor, struct change change)
 {
 	struct file *file = descriptor_file(descriptor);
 
-	return file ? change_inode(file->inode, &change) : -EBADF;
+	return file ? change_inode(file->inode, (uintptr_t)&change) : -EBADF;
 }
 
 long sys_fchmodat(int directory, vaddr_t path, unsigned mode)

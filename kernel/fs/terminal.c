@@ -145,13 +145,9 @@ static int terminal_write(struct file *file, struct io *io)
 
 		error = io_get(io, chunk, sizeof(chunk));
 		terminal_output(chunk, io->done - before);
-		/* A page goes out in one piece, so that processes do not garble each other's lines.
-		 */
-		if (io->done % PAGE_SIZE == 0) {
-			thread_preempt_point();
-			if (current_thread->signal_pending || current_thread->killed)
-				break;
-		}
+		/* A page goes out whole, so that processes do not garble each other's lines. */
+		if (io->done % PAGE_SIZE == 0 && thread_should_stop())
+			break;
 	}
 	return error;
 }

@@ -84,6 +84,8 @@ size_t vm_aging_deactivate(size_t count)
 
 		if (!victim)
 			continue;
+		VM_ASSERT_PAGE(page_of(victim),
+			       !tunables.check_every || !list_is_empty(&victim->link));
 		VM_COUNT_BY(orphans_deactivated, policy_page_orphaned(victim));
 		victim->why = why_chosen(victim);
 		vm_page_deactivate(page_of(victim));

@@ -8,7 +8,6 @@
 #include "mm/page/guess.h"
 #include "mm/page/rmap.h"
 #include "mm/page/swap.h"
-#include "mm/pager.h"
 #include "mm/pressure.h"
 #include "mm/probe.h"
 

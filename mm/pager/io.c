@@ -209,6 +209,7 @@ void vm_io_write(const struct vm_cluster *cluster)
 	if (!cluster->length)
 		return;
 	for (struct vm_page *page = cluster->first; page; page = page->cluster_next) {
+		VM_ASSERT_PAGE(page, vm_page_is_file(page) || page->queue == VM_QUEUE_TRANSIT);
 		if (vm_page_is_file(page))
 			vm_file_start_write(page);
 		else if (page->cluster_next)

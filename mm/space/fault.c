@@ -7,13 +7,11 @@
  * fetched the page meanwhile. The attempt that succeeds never sleeps. */
 #include "mm/space/fault.h"
 
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/readahead.h"
-#include "mm/pager/shadow.h"
 #include "mm/pressure.h"
 #include "mm/probe.h"
 #include "mm/space/prefault.h"

@@ -2,11 +2,8 @@
 #include "mm/space/map.h"
 
 #include "lib/errno.h"
-#include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
-#include "mm/page/pmap.h"
 #include "mm/pager/file.h"
-#include "mm/pager/shadow.h"
 #include "mm/pressure.h"
 #include "mm/space/prefault.h"
 #include "mm/space/range.h"

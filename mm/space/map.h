@@ -57,7 +57,7 @@ struct vm_map {
 
 	/* Set by the process code, and inherited by fork. */
 	int pid;                                     /* for messages and traces */
-	vaddr_t heap_start;                          /* for traces */
+	vaddr_t heap_start;                          /* where brk() begins */
 	uint64_t rss_limit, stack_limit, size_limit; /* RLIMIT_RSS, _STACK and _AS, in bytes */
 
 	size_t peak_resident;

@@ -3,7 +3,6 @@
 #include "kernel/base/tunable.h"
 #include "mm/page/frame.h"
 #include "mm/page/guess.h"
-#include "mm/pager/shadow.h"
 #include "mm/probe.h"
 #include "mm/space/range.h"
 

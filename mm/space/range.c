@@ -1,11 +1,8 @@
 #include "mm/space/range.h"
 
-#include "kernel/base/layout.h"
-#include "kernel/base/panic.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
-#include "mm/pager/shadow.h"
 
 #define FEW_RANGES 256                         /* as many as an ordinary program has */
 #define SMALL_RANGE (RADIX_FANOUT * PAGE_SIZE) /* too small to be worth an object of its own */

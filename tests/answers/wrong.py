@@ -153,6 +153,8 @@ LAUNDER = {
     "pages are not made busy": (
         {"vm_cluster_append(cluster, page);": "vm_cluster_link(cluster, page);"},
         "must be unmapped and busy"),
+    "pages stay mapped, and on their queue": (
+        {"vm_page_reclaim(page);": ""}, "VM_QUEUE_TRANSIT.*must be unmapped and busy"),
     "the run is taken from both ends in turn": (
         {"vm_object_page(object, offset);":
          "vm_object_page(object, first + ((offset - first) % 2 ? (offset - first) / 2 : "

@@ -9,7 +9,6 @@
  * commit_lock keeps a commit out of the middle of a step that gives a file blocks or takes them. */
 #include "drivers/disk.h"
 #include "kernel/fs/ext2/ext2.h"
-#include "mm/stats.h"
 
 #define HELD_MOST 512
 #define PAGES_PER_HELD_PAGE 32 /* of memory */

@@ -3,7 +3,6 @@
 #include "kernel/fs/ext2/ext2.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
-#include "mm/stats.h"
 
 /* An inode in use may pin a page, and an idle one about a KiB of records. So their numbers
  * are limited to one for every so many pages of memory. */
