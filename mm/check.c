@@ -2,11 +2,8 @@
  * any such point. Each function returns NULL, or what it found broken. */
 #include "kernel/base/tunable.h"
 #include "lib/string.h"
-#include "mm/page/frame.h"
 #include "mm/page/pte.h"
 #include "mm/page/rmap.h"
-#include "mm/page/swap.h"
-#include "mm/pager/shadow.h"
 #include "mm/probe.h"
 #include "mm/space/range.h"
 #include "mm/stats.h"

@@ -10,7 +10,8 @@ void vm_init(const struct vm_ram *ram, size_t count, const struct policy *policy
 	size_t frames = vm_boot_init(ram, count);
 
 	kmalloc_init();
-	vm_aging_init(policy, frames);
+	vm_policy = policy;
+	policy->init(frames);
 	vm_trace_init();
 	vm_boot_finish(ram, count);
 }

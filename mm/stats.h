@@ -5,7 +5,6 @@
 #include "mm/page/frame.h"
 #include "mm/page/swap.h"
 #include "mm/pager/io.h"
-#include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
 
 struct vm_statistic {

@@ -1,10 +1,8 @@
 /* Recording page events. They stop at the tunable trace_events. Samples of the counters never
  * do, and they carry totals, not differences, so queue sizes stay true whatever was dropped. */
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "mm/page/aging.h"
 #include "mm/probe.h"
-#include "mm/space/map.h"
 #include "mm/stats.h"
 #include "mm/vm.h"
 

@@ -51,7 +51,7 @@ def test_the_core_path_is_as_short_as_it_says():
 
 
 # The aim for the whole kernel is 29,500. Until it gets there, it may not grow.
-@pytest.mark.parametrize("folders, most", [("mm", 10_000), ("boot kernel mm drivers lib", 30_700)])
+@pytest.mark.parametrize("folders, most", [("mm", 10_000), ("boot kernel mm drivers lib", 30_600)])
 def test_the_kernel_keeps_within_its_budget(folders, most):
     assert 0 < lines_in(path for folder in folders.split() for path in (ROOT / folder).rglob("*")
                         if path.suffix in (".c", ".h", ".S", ".def", ".inc")) <= most

@@ -38,6 +38,13 @@ def test_a_rewriting_loop_does_not_leave_lone_pages_in_swap(boot):
     assert swap.pages_read / swap.read_requests >= 36
 
 
+def test_a_sliding_window_is_not_written_while_in_use(boot):
+    """The fill and the pass each dirty every page, and there is no need to write any more often."""
+    result = stress(boot, "scatter --size 64M --writes 100 --touches 200000 --window 200",
+                    swap=[128 * MIB])
+    assert result.counters["pswpout"] <= 2 * 64 * PAGES_PER_MIB
+
+
 def test_24_mib_in_8(boot):
     counters = stress(boot, "sweep --size 24M --passes 1 --rewrite", memory=8 * MIB).counters
     assert counters["pswpin"] >= 2 * 16 * PAGES_PER_MIB

@@ -5,14 +5,25 @@
 #include <stdio.h>
 
 static uint64_t size = 48 * STRESS_MIB, touches = 20000, write_percent = 25, seed = 1;
+static uint64_t run = 1, window;
 
 static const struct stress_option options[] = {
 	{"size", STRESS_SIZE, &size, "memory to touch"},
 	{"touches", STRESS_COUNT, &touches, "pages to pick"},
 	{"writes", STRESS_PERCENT, &write_percent, "share of the touches that write"},
+	{"run", STRESS_COUNT, &run, "pages to touch in a row, from each one picked"},
+	{"window", STRESS_COUNT, &window,
+	 "pick among N pages, which slide from the first to the last"},
 	{"seed", STRESS_COUNT, &seed, "seed of the random order"},
 	{0},
 };
+
+static size_t pick(size_t pages, uint64_t touch)
+{
+	if (!window || window >= pages)
+		return stress_random(&seed, pages);
+	return (pages - window) * touch / touches + stress_random(&seed, window);
+}
 
 int main(int argc, char **argv)
 {
@@ -24,12 +35,14 @@ int main(int argc, char **argv)
 	stress_measure();
 	arena_fill(&arena, "filling");
 	for (uint64_t touch = 1; touch <= touches; touch++) {
-		size_t page = stress_random(&seed, arena.pages);
+		size_t first = pick(arena.pages, touch);
 
-		if (stress_random(&seed, 100) < write_percent)
-			arena_write(&arena, page);
-		else
-			arena_check(&arena, page);
+		for (size_t page = first; page - first < run && page < arena.pages; page++) {
+			if (stress_random(&seed, 100) < write_percent)
+				arena_write(&arena, page);
+			else
+				arena_check(&arena, page);
+		}
 		stress_progress("touching at random", touch, touches);
 	}
 	arena_check_all(&arena, "checking");

@@ -86,6 +86,8 @@ extern const struct proc_entry proc_system_entries[], proc_process_entries[];
 void proc_show_mounts(struct proc_text *text, struct process *unused);
 
 /* In proc_memory.c. */
+/* How many of the private pages in the ranges of [start, end) are only in swap. */
+size_t proc_swapped_pages(const struct vm_map *map, vaddr_t start, vaddr_t end);
 void proc_show_maps(struct proc_text *text, struct process *process);
 void proc_show_smaps(struct proc_text *text, struct process *process);
 void proc_show_smaps_rollup(struct proc_text *text, struct process *process);

@@ -64,7 +64,7 @@ static void print_range(struct proc_text *text, const struct process *process,
 
 /* All in bytes. */
 struct details {
-	uint64_t resident, proportional, referenced, anonymous, swapped, locked;
+	uint64_t resident, proportional, referenced, anonymous, locked;
 	uint64_t by_kind[2][2]; /* shared, dirty */
 };
 
@@ -87,6 +87,16 @@ static void add_page(struct details *sum, const struct vm_page *page, bool locke
 	sum->locked += locked ? PAGE_SIZE : 0;
 }
 
+size_t proc_swapped_pages(const struct vm_map *map, vaddr_t start, vaddr_t end)
+{
+	size_t count = 0;
+
+	vm_range_for_each(range, map, start, end)
+		count += vm_shadow_count(range->object, range->offset,
+					 vm_range_offset(range, range->end), true);
+	return count;
+}
+
 static void print_details(struct proc_text *text, const struct vm_map *map, vaddr_t start,
 			  vaddr_t end)
 {
@@ -97,7 +107,6 @@ static void print_details(struct proc_text *text, const struct vm_map *map, vadd
 		for (vaddr_t at = range->start;
 		     (page = pmap_next_page(&map->pmap, &at, range->end)); at += PAGE_SIZE)
 			add_page(&sum, page, range->flags & VM_RANGE_LOCKED);
-		sum.swapped += vm_range_swapped(range) * PAGE_SIZE;
 	}
 	proc_print_size(text, "Rss:", sum.resident);
 	proc_print_size(text, "Pss:", sum.proportional >> PSS_SHIFT);
@@ -107,7 +116,7 @@ static void print_details(struct proc_text *text, const struct vm_map *map, vadd
 	proc_print_size(text, "Private_Dirty:", sum.by_kind[false][true]);
 	proc_print_size(text, "Referenced:", sum.referenced);
 	proc_print_size(text, "Anonymous:", sum.anonymous);
-	proc_print_size(text, "Swap:", sum.swapped);
+	proc_print_size(text, "Swap:", proc_swapped_pages(map, start, end) * PAGE_SIZE);
 	proc_print_size(text, "Locked:", sum.locked);
 }
 

@@ -54,15 +54,6 @@ static size_t resident_in(const struct vm_map *map, enum vm_object_type type)
 	return count;
 }
 
-static size_t swapped_pages(const struct vm_map *map)
-{
-	size_t count = 0;
-
-	vm_map_for_each(range, map)
-		count += vm_range_swapped(range);
-	return count;
-}
-
 /* The thread that a file describes: the process's first, unless its directory names one. */
 static const struct task *task_shown(const struct proc_text *text, const struct process *process)
 {
@@ -168,7 +159,7 @@ static void show_status(struct proc_text *text, struct process *process)
 		print_size(text, "VmStk", sizes.stack);
 		print_size(text, "VmExe", sizes.code);
 		print_size(text, "VmPTE", process->map->pmap.tables);
-		print_size(text, "VmSwap", swapped_pages(process->map));
+		print_size(text, "VmSwap", proc_swapped_pages(process->map, 0, USER_END));
 	}
 	proc_printf(text, "Threads:\t%u\nSigPnd:\t%016lx\nShdPnd:\t%016lx\nSigBlk:\t%016lx\n",
 		    MAX(process->task_count, 1), task->signals.pending.set, process->signals.set,

@@ -54,8 +54,8 @@ def neighbours(bench: Bench) -> Credit:
 @check(10, needs=neighbours)
 def order(bench: Bench) -> Credit:
     """Neighbours lie in order in swap, so that they can be read back together
-    Slots are given in the order in which pages were appended."""
-    disk = bench.boot("neighbours").disk("back", "swap")
+    With pageout_sort=0, slots are given in the order in which pages were appended."""
+    disk = bench.boot("neighbours", pageout_sort=0).disk("back", "swap")
     return measure(disk.pages_read / max(disk.read_requests, 1), "pages a read", full=6, none=2)
 
 

@@ -2,7 +2,6 @@
  * Of the calls, only vm_load_before_fault() sleeps. */
 #pragma once
 
-#include "kernel/base/clock.h"
 #include "mm/space/map.h"
 
 #define VM_LOOK_NS (50 * NS_PER_MS)

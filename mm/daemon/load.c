@@ -10,7 +10,6 @@
  * while, one is let go on trial; if that brings the thrashing back, it keeps its place in line. */
 #include "mm/daemon/daemon.h"
 
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"

@@ -2,7 +2,6 @@
  * at the high one. The inactive scan caches clean pages and queues dirty ones for
  * laundering; the active scan then asks the policy for as many victims as that used up.
  * So the rate of scanning follows the demand for memory, and nothing else. */
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "mm/daemon/daemon.h"
 #include "mm/page/aging.h"

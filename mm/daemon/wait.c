@@ -1,5 +1,4 @@
 /* Waiting for kpageout to free memory. */
-#include "kernel/base/thread.h"
 #include "mm/daemon/daemon.h"
 #include "mm/page/frame.h"
 #include "mm/pressure.h"

@@ -30,12 +30,6 @@ static struct vm_page *page_of(struct policy_page *page)
 	return CONTAINER_OF(page, struct vm_page, policy);
 }
 
-void vm_aging_init(const struct policy *policy, size_t frames)
-{
-	vm_policy = policy;
-	policy->init(frames);
-}
-
 /* lab aging: begin */
 /* The frame may have changed hands since; then it is not fresh, or this does no harm. */
 static void settle(struct vm_page *page)
@@ -143,7 +137,6 @@ size_t policy_capacity(void)
 {
 	size_t elsewhere = vm_queue_length[VM_QUEUE_STUCK] + vm_watermarks.high +
 			   MAX(in_motion, 2 * vm_watermarks.cluster) + vm_watermarks.cluster;
-
 	size_t pages = MAX(vm_pageable_pages(), elsewhere + CAPACITY_STEP) - elsewhere;
 
 	return ROUND_DOWN(pages, CAPACITY_STEP);

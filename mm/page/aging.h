@@ -5,8 +5,6 @@
 
 extern const struct policy *vm_policy;
 
-void vm_aging_init(const struct policy *policy, size_t frames);
-
 /* The page has just been activated for a use, which will also set its accessed bit. */
 void vm_aging_note_use(struct vm_page *page);
 /* Test and clear the page's accessed bits, for a scan. */

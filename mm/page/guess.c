@@ -105,7 +105,7 @@ void vm_guess_make(struct vm_page *page, enum vm_guess kind, enum vm_use use)
 {
 	uint16_t *credit = credit_of(page->object, kind);
 
-	*credit -= MIN(*credit, CREDIT_PAGE);
+	*credit -= MIN(*credit, kind == VM_GUESS_STREAM ? CREDIT_STREAM : CREDIT_PAGE);
 	page->use = use;
 	page->policy.stamp = vm_allocations;
 	page->policy.state = kind;

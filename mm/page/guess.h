@@ -2,7 +2,7 @@
  *
  * A guess takes a frame from some other page, so it costs a page of its object's credit. If it is
  * used it earns that back, with a reward that shrinks the longer it kept the frame idle. So each
- * kind of guess grows bolder where two in three are soon used, and stops where they are not.
+ * kind of guess grows bolder where most are soon used, and stops where they are not.
  * Until then it waits on the read-ahead queue, and if its time runs out it is the first to go.
  * Nothing here sleeps. */
 #pragma once
@@ -10,7 +10,8 @@
 #include "mm/page/page.h"
 
 /* Credit is kept in fractions of a page. */
-#define CREDIT_PAGE 32
+#define CREDIT_PAGE 32   /* with the reward, two in three must be used */
+#define CREDIT_STREAM 38 /* four in five must be used, as a longer window saves few commands */
 #define CREDIT_REWARD (CREDIT_PAGE / 2)   /* for a guess that is used at once */
 #define CREDIT_INITIAL (16 * CREDIT_PAGE) /* one window of read-around */
 #define CREDIT_MOST (256 * CREDIT_PAGE)   /* one cluster: old successes must not pay for long */

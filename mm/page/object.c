@@ -2,7 +2,6 @@
 
 #include "mm/page/guess.h"
 #include "mm/page/kmalloc.h"
-#include "mm/page/page.h"
 #include "mm/page/swap.h"
 
 struct list vm_objects = LIST_INITIALIZER(vm_objects);

@@ -1,7 +1,6 @@
 /* A page's moves between the queues. docs/life-of-a-page.md draws them. */
 #include "mm/page/page.h"
 
-#include "kernel/base/thread.h"
 #include "lib/string.h"
 #include "mm/page/aging.h"
 #include "mm/page/frame.h"

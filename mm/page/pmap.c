@@ -1,6 +1,5 @@
 #include "mm/page/pmap.h"
 
-#include "kernel/base/cpu.h"
 #include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/string.h"

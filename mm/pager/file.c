@@ -1,5 +1,4 @@
 /* File objects: their life and size, and finding their pages for read() and the file system. */
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "lib/errno.h"
 #include "lib/string.h"
@@ -9,7 +8,6 @@
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
 #include "mm/pager/readahead.h"
-#include "mm/pager/shadow.h"
 #include "mm/pager/writeback.h"
 #include "mm/pressure.h"
 #include "mm/probe.h"

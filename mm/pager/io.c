@@ -1,7 +1,6 @@
 #include "mm/pager/io.h"
 
 #include "drivers/disk_batch.h"
-#include "kernel/base/thread.h"
 #include "kernel/base/tunable.h"
 #include "mm/page/frame.h"
 #include "mm/page/kmalloc.h"
@@ -27,17 +26,25 @@ static const struct {
 };
 
 /* The first word of a page's place on disk is its slot or its first block. */
+static bool goes_before(const struct vm_page *a, const struct vm_page *b)
+{
+	if (a->slot || b->slot || !tunables.pageout_sort)
+		return a->slot <= b->slot;
+	return a->object == b->object ? a->offset < b->offset : a->object < b->object;
+}
+
 void vm_cluster_link(struct vm_cluster *cluster, struct vm_page *page)
 {
 	struct vm_page **place = &cluster->first;
 
-	if (cluster->last && cluster->last->slot <= page->slot)
-		place = &cluster->last->cluster_next;
-	while (*place && (*place)->slot <= page->slot)
+	if (cluster->latest && goes_before(cluster->latest, page))
+		place = &cluster->latest->cluster_next;
+	VM_COUNT_BY(cluster_sorted, !page->slot && *place);
+	while (*place && goes_before(*place, page))
 		place = &(*place)->cluster_next;
 	page->io_why = cluster->why;
 	page->cluster_next = *place;
-	*place = page;
+	*place = cluster->latest = page;
 	if (!page->cluster_next)
 		cluster->last = page;
 	cluster->length++;

@@ -4,10 +4,10 @@
 
 #include "mm/page/page.h"
 
-/* Busy pages, in ascending order on disk, or as they came if they have no place there yet. Starts
- * zeroed. */
+/* Busy pages, in ascending order on disk, or by object and offset if they have no place there yet.
+ * Starts zeroed. */
 struct vm_cluster {
-	struct vm_page *first, *last;
+	struct vm_page *first, *last, *latest; /* `latest` was added last */
 	size_t length;
 	enum vm_why why; /* pages are being added, if not each for a reason of its own */
 };

@@ -75,6 +75,33 @@ static struct vm_stream *stalest(void)
 	return choice;
 }
 
+static swap_slot_t slot_of(const struct vm_object *object, pgoff_t offset)
+{
+	return vm_entry_slot(vm_object_entry(object, offset));
+}
+
+/* Would the step from a page in swap to the next take a command of its own? That saves none, and
+ * costs one if the guess is wrong, so only a long run may. */
+static bool may_not_seek(const struct vm_stream *stream, swap_slot_t from, swap_slot_t to)
+{
+	bool declined = stream->run < tunables.ahead_seek_run && from + 1 != to && from - 1 != to;
+
+	VM_COUNT_BY(ahead_seeks_declined, declined);
+	return declined;
+}
+
+/* Follow a stream over a miss. NULL if it can guess nothing, so that the miss is read around. */
+static struct vm_stream *follow(struct vm_stream *stream, struct vm_object *object, pgoff_t offset)
+{
+	if (object->file || !may_not_seek(stream, slot_of(object, offset),
+					  slot_of(object, offset + stream->stride)))
+		return stream;
+	stream->last = offset;
+	stream->run++;
+	stream->touched = vm_allocations;
+	return NULL;
+}
+
 /* Two misses make a stream if nothing absent lies between them. A stride takes three. */
 struct vm_stream *vm_readahead_find(struct vm_object *object, pgoff_t offset,
 				    const struct vm_demand *demand)
@@ -92,7 +119,7 @@ struct vm_stream *vm_readahead_find(struct vm_object *object, pgoff_t offset,
 			continue;
 		if (leads_to(object, stream, stream->stride, offset) ||
 		    (stream->run == 1 && leads_to(object, stream, sign, offset)))
-			return stream;
+			return follow(stream, object, offset);
 		if (distance && distance * sign < nearest) {
 			nearest = distance * sign;
 			stride = distance;
@@ -155,17 +182,19 @@ static void set_trigger(struct vm_stream *stream, struct vm_page *page)
 	}
 }
 
-/* Does a new run of swap slots begin at `offset`, and go on past `steps` more? Then the next window
- * can have all of it in one command. Cutting it would cost two, and so would every run after it. */
-static bool run_outlasts(const struct vm_read *read, pgoff_t offset, int stride, size_t steps)
+/* Should a window end before `offset`, where a new run of swap slots begins? If that goes on past
+ * `steps` more, the next window can have all of it in one command. Cutting it would cost two, and
+ * so would every run after it. */
+static bool ends_before(const struct vm_stream *stream, const struct vm_read *read, pgoff_t offset,
+			size_t steps)
 {
-	swap_slot_t slot = vm_entry_slot(vm_object_entry(read->object, offset));
-	int64_t sign = stride < 0 ? -1 : 1;
-	const struct vm_page *previous = stride < 0 ? read->cluster.first : read->cluster.last;
+	swap_slot_t slot = slot_of(read->object, offset);
+	int64_t sign = stream->stride < 0 ? -1 : 1;
+	const struct vm_page *previous = sign < 0 ? read->cluster.first : read->cluster.last;
 
 	return slot && previous && slot != previous->slot + sign &&
-	       vm_entry_slot(vm_object_entry(read->object, offset + steps * stride)) ==
-		       slot + steps * sign;
+	       (may_not_seek(stream, previous->slot, slot) ||
+		slot_of(read->object, offset + steps * stream->stride) == slot + steps * sign);
 }
 
 /* Add to a read `length` guesses from `offset` on, and start it. */
@@ -181,7 +210,7 @@ static int advance(struct vm_stream *stream, struct vm_read *read, pgoff_t offse
 
 	next.last = offset - next.stride;
 	for (; length && offset >= demand->first && offset < demand->end; length--) {
-		if (run_outlasts(read, offset, next.stride, length) ||
+		if (ends_before(&next, read, offset, length) ||
 		    !vm_read_guess(read, offset, VM_GUESS_STREAM,
 				   certain ? VM_USE_GUESS : VM_USE_PROBE))
 			break;

@@ -5,7 +5,6 @@
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
-#include "mm/pager/pagein.h"
 #include "mm/pressure.h"
 
 #define SHORT_CHAIN 3     /* objects; a longer chain is worth some copying... */

@@ -7,7 +7,6 @@
 #include "mm/page/frame.h"
 #include "mm/page/rmap.h"
 #include "mm/pager/file_cache.h"
-#include "mm/pager/io.h"
 
 /* A run of writes shorter than this fraction of memory is left alone. It is probably a
  * temporary file, which may be deleted before it need ever reach the disk. */

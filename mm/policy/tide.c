@@ -64,7 +64,9 @@ static size_t burst(void)
 /* Under load it holds a burst, so that the pages of many streams can leave in runs. */
 static size_t tide_inactive_target(void)
 {
-	return CLAMP(load, MAX(policy_capacity() / INACTIVE_LEAST, 1) - 1, burst());
+	size_t capacity = policy_capacity();
+
+	return CLAMP(load, MAX(capacity / INACTIVE_LEAST, 1) - 1, capacity / BURST_SHARE);
 }
 
 static void tide_remove(struct policy_page *page)
@@ -202,7 +204,8 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 {
 	size_t kept =
 		policy_list_length[BEHIND] + policy_list_length[UNREAD] + policy_list_length[AGING];
-	bool room = kept + tide_inactive_target() + 1 < policy_capacity(), stays = true;
+	size_t capacity = policy_capacity();
+	bool room = kept + tide_inactive_target() + 1 < capacity, stays = true;
 	bool same_use =
 		arrival == POLICY_RESCUED && page->state == ON_TRIAL && now - page->stamp < burst();
 
@@ -218,9 +221,11 @@ static void tide_admit(struct policy_page *page, enum policy_arrival arrival)
 		tide_touch(page);
 	if (stays || !same_use)
 		page->stamp = ++now;
+	else
+		load = MIN(load + 2, burst()); /* the inactive queue was too short for one use */
 	if (arrival == POLICY_FIRST_USE && !stays) {
 		load -= load > 0;
-	} else if (arrival == POLICY_FIRST_USE && kept > policy_capacity() / 2) {
+	} else if (arrival == POLICY_FIRST_USE && kept > capacity / 2) {
 		load += !room && !policy_page_is_file(page) && load < burst();
 		scan(SCAN_RATE);
 	}

@@ -6,8 +6,6 @@
  *
  * All that can fail or sleep comes first, so that the parent changes in a single step. */
 #include "mm/page/kmalloc.h"
-#include "mm/page/pmap.h"
-#include "mm/pager/shadow.h"
 #include "mm/space/range.h"
 
 enum side {

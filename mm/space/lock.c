@@ -1,10 +1,8 @@
 /* mlock. A locked range wires each page as it is mapped, and the PTE remembers that it
  * did; so whatever removes the mapping also unwires the page. What cannot fit is refused
  * beforehand. A fault always wires: see vm_memory_retry() for where that ends. */
-#include "kernel/base/thread.h"
 #include "lib/errno.h"
 #include "mm/page/frame.h"
-#include "mm/page/pmap.h"
 #include "mm/space/prefault.h"
 #include "mm/space/range.h"
 

@@ -212,9 +212,3 @@ int vm_map_protect(struct vm_map *map, vaddr_t start, vaddr_t end, unsigned prot
 	vm_ranges_merge(map, start, end);
 	return end == wanted_end ? 0 : -ENOMEM;
 }
-
-size_t vm_range_swapped(const struct vm_range *range)
-{
-	return vm_shadow_count(range->object, range->offset, vm_range_offset(range, range->end),
-			       true);
-}

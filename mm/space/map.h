@@ -9,7 +9,6 @@
 #pragma once
 
 #include "kernel/base/thread.h"
-#include "lib/tree.h"
 #include "mm/page/pmap.h"
 #include "mm/pager/shadow.h"
 
@@ -149,6 +148,3 @@ struct vm_object *vm_range_source(const struct vm_range *range);
 /* Neighbours that differ only in their private objects are one mapping to a program. Where the
  * mapping that goes on from `first` ends; the search stops once it reaches `limit`. */
 vaddr_t vm_range_run_end(const struct vm_range *first, vaddr_t limit);
-
-/* How many of the range's private pages are only in swap. */
-size_t vm_range_swapped(const struct vm_range *range);

@@ -1,7 +1,6 @@
 /* Mapping pages before they are asked for, to save their faults. No I/O, no sleep. */
 #pragma once
 
-#include "mm/page/page.h"
 #include "mm/space/map.h"
 
 /* lab mmap: begin */

@@ -1,7 +1,6 @@
 /* mremap. Moving memory moves only ranges: the objects stay as they are, and the page
  * tables are rebuilt by faults, unless they are locked. */
 #include "lib/errno.h"
-#include "mm/page/pmap.h"
 #include "mm/space/range.h"
 
 /* The mapping that would carry on from `address`, in or at the end of `range`. */

@@ -204,6 +204,10 @@ POLICY = {
     "victim() never answers without a cold page": (
         {"if (!page || policy_list_length[HOT] > hot_most()) { demote_idle_since(now + 1);":
          "if (!page) {"}, r"timed out.* in your code: mm/policy/tide.c:\d+: tide_victim"),
+    "victim() takes its page off the list": (
+        {"if (!was_used(page)) return page;":
+         "if (!was_used(page)) { policy_list_remove(page); return page; }"},
+        "leave its page on the list"),
     "a page joins one list without leaving the other": (
         {"policy_list_remove(oldest);": ""}, "on exactly one list"),
     "it ends the simulator": (

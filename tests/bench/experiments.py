@@ -87,6 +87,7 @@ def hot_loss(run: Run) -> float:
 
 # The machine has 32 MiB unless an experiment says otherwise.
 HOT_PAGES = 24 * 256
+SEEK_RUN = 64  # the default of ahead_seek_run
 HOT_LOSS = Figure("% of the hot set lost", hot_loss)
 HOT_STREAM = "stream --pause --size 128M --hot 24M --ratio 0"
 SWAP_READ = Figure("pages read from swap", lambda run: run.disk("swap").pages_read)
@@ -113,7 +114,10 @@ READING = [
                read_size("swap"), at_least=28),
     Experiment("Read-ahead at a stride", "mm/pager/readahead.c", "read_strides=0",
                "ahead_windows_strided", "sweep --size 96M --passes 1 --stride 24",
-               counted("pgmajfault", "faults that start a read"), at_most=100),
+               counted("pgmajfault", "faults that start a read"), at_most=SEEK_RUN + 100),
+    Experiment("Short streams do not seek", "mm/pager/readahead.c", "ahead_seek_run=0",
+               "ahead_seeks_declined", "scatter --size 40M --writes 20 --touches 5000 --run 12",
+               counted("ahead_wasted", "pages read in vain"), at_most=3000),
     Experiment("Trigger page", "mm/pager/readahead.c", "fault_trigger=0", "ahead_triggers",
                "stream --pause --size 16M --map",
                counted("pgmajfault", "faults that start a read"), at_most=20),
@@ -164,6 +168,10 @@ WRITING = [
     Experiment("Pageout clusters, files", "mm/pager/launder.c", "pageout_cluster=0",
                "cluster_neighbours", "stream --pause --size 40M --map --write", write_size("root"),
                at_least=28, options="dirty_percent=0"),
+    Experiment("Sorted clusters", "mm/pager/io.c", "pageout_sort=0", "cluster_sorted",
+               "scatter --size 64M --writes 100 --touches 200000 --window 1500",
+               Figure("read requests", lambda run: run.disk("swap").read_requests), at_most=8000,
+               options="policy=fifo"),
     Experiment("Small clusters for lone faults", "mm/page/frame.c", "cluster_adapt=0",
                "slow_spells", "scatter --size 66M --writes 100 --touches 40000",
                counted("rescues_cache", "pages written in vain"), at_most=800,
