@@ -36,14 +36,20 @@ void report_miss(char kind, const char *name)
 	while (*name++);
 }
 
+void report_number(char kind, uint32_t number)
+{
+	char digits[sizeof("4294967295")];
+
+	snprintf(digits, sizeof(digits), "%u", number);
+	report_miss(kind, digits);
+}
+
 static long missing_call(uint32_t number)
 {
 	static bool logged[CALL_NUMBER_END + 1];
 	bool *seen = &logged[MIN(number, CALL_NUMBER_END)];
-	char digits[sizeof("4294967295")];
 
-	snprintf(digits, sizeof(digits), "%u", number);
-	report_miss('c', digits);
+	report_number('c', number);
 	if (tunables.log_missing_calls && !*seen) {
 		*seen = true;
 		kprintf("%s (pid %d): missing system call %u\n", process_current()->name,

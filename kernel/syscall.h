@@ -23,3 +23,5 @@
 /* Tell the launcher that a program asked in vain for a call ('c'), or for a file ('f') below
  * some directories ('d'). tools/tidemarklib/furnish/misses.py reads it. */
 void report_miss(char kind, const char *name);
+/* The same for a number. 'o' is for an inode whose data a recording must keep. */
+void report_number(char kind, uint32_t number);

@@ -64,6 +64,22 @@ def test_a_replay_gives_the_same_bytes_status_and_trace(recorded, tmp_path):
     assert (tmp_path / "again").read_bytes() == (directory / "run.trace").read_bytes()
 
 
+@pytest.mark.parametrize("block_size", [1024, 4096])
+def test_a_recording_holds_only_the_files_that_were_opened(tmp_path, block_size):
+    sizes = {"large": MIB, "removed": MIB, "unread": 8 * MIB, **{f"s{n}": 3000 for n in range(9)}}
+    data = {name: random.Random(name).randbytes(size) for name, size in sizes.items()}
+    (tmp_path / "d").mkdir()
+    for name in data:
+        (tmp_path / "d" / name).write_bytes(data[name])
+    done = tidemark("run", "--record", "run.rec", "--block-size", block_size, "-i", "d:/d",
+                    "busybox", "sh", "-c", "cd /d; rm removed; md5sum s4 large s*; ls -l",
+                    cwd=tmp_path)
+    for name in ("large", "s0", "s8"):
+        assert hashlib.md5(data[name]).hexdigest() in done.stdout
+    assert (tmp_path / "run.rec").stat().st_size < 6 * MIB
+    assert tidemark("replay", "run.rec", cwd=tmp_path).stdout == done.stdout
+
+
 def test_a_panic_is_recorded_and_gdb_stops_at_it(tmp_path):
     listing = subprocess.check_output(["objdump", "-F", "--disassemble=sys_madvise", KERNEL])
     at = int(re.search(rb"<sys_madvise> \(File Offset: (\w+)", listing)[1], 16)
@@ -206,4 +222,5 @@ def test_the_command_that_a_failure_prints_records_that_machine(tmp_path):
     tidemark(*shlex.split(command)[1:])
     machine = archive.Reader(tmp_path / "a b").description
     assert machine.memory == 10 * MIB and "policy=fifo" in machine.command_line
+    assert machine.cpu == "qemu64"
     assert [size // MIB for _, size in machine.disks] == [96, 16, 16, 16]

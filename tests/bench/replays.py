@@ -19,6 +19,7 @@ MEMORY_MIB = 16
 REPEATS = 3
 WORKLOADS = ["sweep --size 22M --passes 4", "scatter --size 22M", "hotcold --hot 6M --cold 16M",
              "forks --size 12M", "stream --size 24M --random 12000"]
+PACKAGED = ["gcc --version", "python3 -c pass"]  # short runs on large disks
 
 
 def tidemark(*words):
@@ -31,7 +32,7 @@ def tidemark(*words):
 
 def record(file):
     print("| Workload | Plain | Recorded | Ratio | Replayed | File |\n|---|--:|--:|--:|--:|--:|")
-    for workload in WORKLOADS:
+    for workload in WORKLOADS + PACKAGED:
         run = ["-m", MEMORY_MIB, *workload.split()]
         plain, recorded, replayed = (
             statistics.median(tidemark(*words) for _ in range(REPEATS))

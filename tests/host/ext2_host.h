@@ -7,7 +7,9 @@
 
 #include "drivers/disk.h"
 #include "kernel/base/panic.h"
+#include "kernel/base/tunable.h"
 #include "kernel/fs/ext2/ext2.h"
+#include "kernel/syscall.h"
 #include "kernel/user.h"
 #include "lib/errno.h"
 #include "lib/string.h"
@@ -28,6 +30,7 @@ static struct disk host_disk = {.name = "hda", .sectors = IMAGE_SIZE / SECTOR_SI
 static size_t disk_writes;
 static long live_allocations;
 
+struct tunables tunables;
 uint64_t vm_total_pages = 128; /* so few that idle inodes are evicted often */
 struct thread *current_thread = &(struct thread){0};
 
@@ -65,6 +68,7 @@ void kfree(void *memory)
 uint64_t clock_now(void) { return 0; }
 uint64_t clock_wall(void) { return 1700000000 * NS_PER_SECOND; }
 void thread_preempt_point(void) {}
+void report_number(char kind, uint32_t number) {}
 int thread_sleep(struct wait_queue *queue, const char *reason, enum sleep_mode mode,
 		 uint64_t deadline) { panic("would sleep for ever: %s", reason); }
 void mutex_init(struct mutex *mutex) { mutex->holder = NULL; }

@@ -16,6 +16,7 @@ SWAP_POSITIONS = (2, 1, 3)
 IMAGE_PREFIX = "image-"  # of the drive that lies behind a journalled disk
 
 COMMAND_LINE_MAX = 4095  # bytes that the kernel keeps
+CPU_MODEL = r"(\w[\w.-]*(,[+-]?\w[\w.-]*(=(on|off|\d+))?)*)?"  # with its features
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .host import GIB, KERNEL, MIB, TidemarkError, parse_size
 from .launch import FULL_CPU, Setup, knows_option
-from .machine import SWAP_POSITIONS, Throttle
+from .machine import CPU_MODEL, SWAP_POSITIONS, Throttle
 
 MINIMUM_MEMORY = 4 * MIB
 # The most that the kernel uses. It would leave the rest of a larger machine idle.
@@ -46,6 +46,12 @@ def _variable(text: str) -> tuple[str, str]:
     return f"env.{name}", value
 
 
+def _cpu(text: str) -> str:
+    if not re.fullmatch(CPU_MODEL, text, re.ASCII):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a CPU; write it like max,avx2=off")
+    return text
+
+
 def _throttle(text: str) -> Throttle:
     requests, _, rate = text.partition(",")
     if not requests.isdecimal():
@@ -74,8 +80,10 @@ def add_machine_options(parser: argparse.ArgumentParser) -> None:
                        help="switch the machine off after this long (default: never)")
     group.add_argument("--kernel", type=Path, default=KERNEL, metavar="FILE",
                        help="boot this kernel")
+    group.add_argument("--cpu", type=_cpu, default=FULL_CPU, metavar="MODEL",
+                       help="a CPU of QEMU's, such as qemu64 (default: all that it emulates)")
     group.add_argument("--qemu-arg", action="append", default=[], metavar="WORD",
-                       help="pass a word to QEMU, as in --qemu-arg=-cpu --qemu-arg=qemu64")
+                       help="pass a word to QEMU, as in --qemu-arg=-d --qemu-arg=int")
     group.add_argument("-v", "--verbose", action="store_true",
                        help="show the QEMU command and the kernel's boot messages")
 
@@ -141,4 +149,4 @@ def machine_setup(arguments: argparse.Namespace) -> Setup:
     options = _boot_options(arguments)
     return Setup(memory=arguments.memory, options=options, throttle=arguments.throttle,
                  swap=[arguments.swap] * arguments.swap_disks if arguments.swap else [],
-                 kernel=arguments.kernel, qemu_args=arguments.qemu_arg, cpu=FULL_CPU)
+                 kernel=arguments.kernel, qemu_args=arguments.qemu_arg, cpu=arguments.cpu)

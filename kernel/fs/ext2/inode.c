@@ -1,6 +1,8 @@
 /* The life of an ext2 inode in memory: found, used, idle, and then evicted or deleted. */
 #include "kernel/base/panic.h"
+#include "kernel/base/tunable.h"
 #include "kernel/fs/ext2/ext2.h"
+#include "kernel/syscall.h"
 #include "lib/string.h"
 #include "mm/page/kmalloc.h"
 
@@ -350,6 +352,8 @@ int ext2_inode_attach_object(struct ext2_inode *inode)
 {
 	if (inode->inode.object)
 		return 0;
+	if (tunables.recorded)
+		report_number('o', inode->inode.number);
 	while (idle_count > vm_total_pages / PAGES_PER_IDLE_INODE)
 		evict_one();
 	/* The size cannot change before there is an object. */

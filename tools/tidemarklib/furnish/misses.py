@@ -2,7 +2,7 @@
 
 With report_misses=1 the kernel writes entries to QEMU's debug console, each ended by a zero byte:
 `c` and a call's number, or `f` and a path as the program gave it. Before a relative path comes a
-`d` and a name for each directory from where it starts up to the root.
+`d` and a name for each directory from where it starts up to the root. `o` is for replay/prune.py.
 """
 
 import os

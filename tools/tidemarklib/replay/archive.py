@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..host import GIB, KIB, MIB, TidemarkError
-from ..machine import COMMAND_LINE_MAX
+from ..machine import COMMAND_LINE_MAX, CPU_MODEL
 from ..result import Outcome
 
 MAGIC = b"Tidemark recording "
@@ -28,7 +28,6 @@ VERSION = 1
 _EXTENT = struct.Struct("<QI")  # a disk is a series of these, each followed by so many bytes
 _EXTENT_MOST = 64 * KIB
 _DESCRIPTION_MOST = 4 * MIB
-_CPU = r"(\w[\w.-]*(,[+-]?\w[\w.-]*(=(on|off|\d+))?)*)?"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, struct.error,
            RuntimeError, OverflowError)
 
@@ -75,7 +74,7 @@ def _checked(data: Any) -> Description:
         "command": isinstance(it.command, list) and all(map(_is_text, it.command)),
         "command_line": _is_text(it.command_line) and len(it.command_line) <= COMMAND_LINE_MAX,
         "memory": _is_number(it.memory, MIB, 64 * GIB),
-        "cpu": _is_text(it.cpu, _CPU),
+        "cpu": _is_text(it.cpu, CPU_MODEL),
         "disks": _are_disks(it.disks),
         "terminal": isinstance(it.terminal, bool),
         "sources": isinstance(it.sources, dict),

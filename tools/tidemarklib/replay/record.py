@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .. import attach, trace
+from .. import attach, images, trace
 from ..host import KERNEL, KIB, MIB, PROJECT, StrPath, TidemarkError, run_tool
-from ..launch import Setup
+from ..launch import FULL_CPU, Setup
 from ..machine import COMMAND_LINE_MAX, Journal, Machine, qemu_program
 from ..result import Result
-from . import archive, sources
+from . import archive, prune, sources
 
 
 def qemu_version() -> str:
@@ -66,12 +66,20 @@ def run(machine: Machine, arguments: argparse.Namespace,
             description = _describe(machine, command)
             assert machine.journal is not None
             writer.add_file("kernel", machine.journal.kernel)
-            for disk in machine.disks:
+            root, *others = machine.disks
+            first_root = Path(scratch, "root")
+            with root.path.open("rb") as image:
+                images.copy_sparse(image, first_root)
+            for disk in others:
                 writer.add_disk(disk.position, disk.path)
             result = attach.run_attached(machine, arguments)
             if not result.log_is_whole:
                 return result, [f"nothing was recorded in {path}: QEMU did not finish its log"]
             description.outcome, description.status = result.outcome.name, result.status
+            # A user's own disk may be damaged, or hold more than e2image knows of.
+            if root.throwaway and machine.misses:
+                first_root = prune.without_unopened(first_root, machine.misses)
+            writer.add_disk(root.position, first_root)
             writer.add_file("log", machine.journal.log)
             writer.describe(description, result.console)
         partial.replace(path)
@@ -105,6 +113,8 @@ def record_command(argv: Sequence[StrPath], setup: Setup, file: StrPath) -> str:
         words += ["--swap-disks", str(len(setup.swap)), "--swap", size(max(setup.swap, default=0))]
     if setup.kernel != KERNEL:
         words += ["--kernel", path(setup.kernel)]
+    if setup.cpu != FULL_CPU:
+        words += ["--cpu", setup.cpu or "qemu64"]
     if setup.root_size is not None:
         words += ["--root-size", size(setup.root_size)]
     if setup.block_size != usual.block_size:
