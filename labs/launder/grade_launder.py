@@ -55,7 +55,9 @@ def neighbours(bench: Bench) -> Credit:
 def order(bench: Bench) -> Credit:
     """Neighbours lie in order in swap, so that they can be read back together
     With pageout_sort=0, slots are given in the order in which pages were appended."""
-    disk = bench.boot("neighbours", pageout_sort=0).disk("back", "swap")
+    # Reading by slot would make up for any order.
+    run = bench.boot("neighbours", pageout_sort=0, read_around_slots=0, ahead_seek_run=0)
+    disk = run.disk("back", "swap")
     return measure(disk.pages_read / max(disk.read_requests, 1), "pages a read", full=6, none=2)
 
 
