@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 
 #define WORDS (PAGE_BYTES / sizeof(uint64_t))
-#define MAGIC 0x6b72616d65646974 /* "tidemark"; tools/lablib/checks.py looks for it */
+#define MAGIC 0x6b72616d65646974 /* "tidemark"; tools/lablib/bench.py looks for it */
 #define EXPECT_STRIDE 31         /* words; odd, so that both halves of a stamp are seen */
 #define VMSTAT_BYTES 8192
 #define NAP_MICROSECONDS 20000
@@ -336,6 +336,12 @@ void look_at_file(const char *name)
 {
 	if (graded)
 		ask_grader("file", name, "");
+}
+
+void look_at_swap(const char *name)
+{
+	if (graded)
+		ask_grader("swap", name, "");
 }
 
 void stop_here(struct page *pages)

@@ -84,12 +84,13 @@ void rest(void);
 void flush_tlb(void);
 
 /* The grader counts disk transfers from begin() to end(), reads physical memory at look(), and
- * reads /data from the disk's image at look_at_file(). Without the grader, end() prints how the
- * kernel's counters moved. */
+ * reads the disks' images for /data at look_at_file() and for swap at look_at_swap(). Without the
+ * grader, end() prints how the kernel's counters moved. */
 void begin(const char *phase);
 void end(const char *phase);
 void look(const char *name);
 void look_at_file(const char *name);
+void look_at_swap(const char *name);
 
 /* Does nothing. A place for a breakpoint, with the pages that the handout talks about. */
 void stop_here(struct page *pages);

@@ -55,10 +55,10 @@ def neighbours(bench: Bench) -> Credit:
 def order(bench: Bench) -> Credit:
     """Neighbours lie in order in swap, so that they can be read back together
     With pageout_sort=0, slots are given in the order in which pages were appended."""
-    # Reading by slot would make up for any order.
-    run = bench.boot("neighbours", pageout_sort=0, read_around_slots=0, ahead_seek_run=0)
-    disk = run.disk("back", "swap")
-    return measure(disk.pages_read / max(disk.read_requests, 1), "pages a read", full=6, none=2)
+    pages = bench.boot("neighbours", pageout_sort=0).memory("written").indexes()
+    in_order = sum(pages.get(slot - 1) == index - 1 for slot, index in pages.items())
+    return measure(100 * in_order / max(len(pages), 1),
+                   "in 100 pages lie just after their lower neighbour", full=80, none=20)
 
 
 @check(15, needs=neighbours)

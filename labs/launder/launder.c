@@ -95,9 +95,9 @@ static void neighbours(void)
 	rest();
 	end("down");
 	advise(down, RUN_PAGES - 1, MADV_PAGEOUT);
-	begin("back");
+	rest();
+	look_at_swap("written");
 	expect(down, 0, RUN_PAGES - 1, OLD, "a neighbour back from swap");
-	end("back");
 }
 
 static void push_out_middle(struct page *pages, const char *phase)

@@ -31,7 +31,7 @@ STEADY_CLOCK = ("-icount", "shift=2")
 # As labs/workload.c fills a page: this word, the page's tag and its index, over and over.
 _STAMP = struct.Struct("<8sII")
 _MAGIC = b"tidemark"
-_LOOK = re.compile(rb"@(look|file) (\S+)\r?\n")
+_LOOK = re.compile(rb"@(look|file|swap) (\S+)\r?\n")
 _OUTPUT_LINES = 6
 
 
@@ -46,7 +46,7 @@ def stamped_file(pages: int, tag: int) -> bytes:
 
 
 class Memory:
-    """All of physical memory, or of a file on the disk, at one moment."""
+    """All of physical memory, of a file on the disk or of swap, at one moment."""
 
     def __init__(self, dump: bytes) -> None:
         self._frames = [dump[at:at + PAGE_SIZE] for at in range(0, len(dump), PAGE_SIZE)]
@@ -55,6 +55,11 @@ class Memory:
         """The frames, in use or free, that end as a page filled with this tag does."""
         return {number for number, frame in enumerate(self._frames)
                 if _STAMP.unpack(frame[-_STAMP.size:])[:2] == (_MAGIC, tag)}
+
+    def indexes(self) -> dict[int, int]:
+        """By frame, the index of the workload's page that it holds."""
+        stamps = (_STAMP.unpack(frame[-_STAMP.size:]) for frame in self._frames)
+        return {number: index for number, (magic, _, index) in enumerate(stamps) if magic == _MAGIC}
 
     def zeroed(self) -> set[int]:
         zeros = bytes(PAGE_SIZE)
@@ -75,13 +80,17 @@ class Run:
         return (marks[f"{phase}.end"] - marks[f"{phase}.begin"]).total(disks)
 
     def memory(self, name: str) -> Memory:
-        """What was seen at the workload's look(name) or look_at_file(name)."""
+        """What was seen at the workload's look(name), or one of its relatives."""
         if name not in self.looks:
             raise Failed(f"the workload never got to its step '{name}'")
         return self.looks[name]
 
 
-def _dump(qemu: Qemu, path: Path) -> bytes:
+def _dump(qemu: Qemu, kind: bytes, path: Path) -> bytes:
+    if kind == b"file":
+        return images.read_file(qemu.machine.disk("root").path, "/data")
+    if kind == b"swap":
+        return qemu.machine.disk("swap0").path.read_bytes()
     qemu.qmp("pmemsave", val=0, size=qemu.machine.memory, filename=str(path))
     return path.read_bytes()
 
@@ -143,8 +152,7 @@ class Bench:
                 while qemu.poll():
                     if look := _LOOK.search(qemu.console, scanned):
                         looks[look[2].decode(errors="replace")] = Memory(
-                            _dump(qemu, Path(scratch, "memory")) if look[1] == b"look" else
-                            images.read_file(qemu.machine.disk("root").path, "/data"))
+                            _dump(qemu, look[1], Path(scratch, "memory")))
                         qemu.type(b"\n")
                     scanned = look.end() if look else max(scanned, qemu.console.rfind(b"\n"))
                     if stopwatch.has_passed(self.seconds):
