@@ -213,3 +213,12 @@ def test_a_run_under_gdb_is_recorded(tmp_path):
 def test_the_time_out_ends_gdb_too():
     done = debug("-t", "1", "--ex", "continue", "sleep", "1000")
     assert done.returncode == 124 and "timed out" in done.stderr, done
+
+
+def test_a_kernel_stack_keeps_nothing_of_its_frames_past():
+    """What is left of a program's code in a stack makes QEMU ten times slower."""
+    unused = "(unsigned long *)current_thread->stack + 8"
+    *_, stack = session(f"break sys_sync; continue; p/x *({unused})@500",
+                        "-m", "16M", "-s", "prezero=0", "-w", "sweep", "busybox", "sh", "-c",
+                        "sweep --size 16M --passes 0 --quiet; /bin/sync; true")
+    assert "{0x0 <repeats 500 times>}" in stack

@@ -170,10 +170,11 @@ struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsi
 	return page;
 }
 
-struct vm_page *vm_frame_alloc_kernel(unsigned flags)
+struct vm_page *vm_frame_alloc_kernel(void)
 {
-	struct vm_page *page =
-		vm_kernel_lacks_room(1) ? NULL : take_frame(vm_allocations % colours, 0, flags);
+	struct vm_page *page = vm_kernel_lacks_room(1)
+				       ? NULL
+				       : take_frame(vm_allocations % colours, 0, VM_ALLOC_ZERO);
 
 	if (!page) {
 		VM_COUNT(allocation_failures);

@@ -66,8 +66,9 @@ static inline size_t vm_reserve_for(unsigned flags)
 struct vm_page *vm_frame_alloc(const struct vm_object *object, pgoff_t offset, unsigned flags);
 /* The same, and put in the object. If it takes the place of a swap slot, it keeps that. */
 struct vm_page *vm_frame_alloc_in(struct vm_object *object, pgoff_t offset, unsigned flags);
-/* A frame for the kernel, which may use the whole reserve. Never sleeps. */
-struct vm_page *vm_frame_alloc_kernel(unsigned flags);
+/* A frame for the kernel, which may use the whole reserve. Never sleeps. It is always zeroed: while
+ * any code that once ran in a frame survives, QEMU makes every store to it far slower. */
+struct vm_page *vm_frame_alloc_kernel(void);
 void vm_frame_free(struct vm_page *page);
 /* The same for a frame that is known to be all zeros. */
 void vm_frame_free_zeroed(struct vm_page *page);

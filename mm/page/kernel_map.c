@@ -16,7 +16,7 @@ static void *new_table(void)
 	if (!vm_pages) /* too early for the frame allocator */
 		return vm_boot_alloc(PAGE_SIZE);
 
-	struct vm_page *page = vm_frame_alloc_kernel(VM_ALLOC_ZERO);
+	struct vm_page *page = vm_frame_alloc_kernel();
 
 	return page ? vm_page_data(page) : NULL;
 }
@@ -75,7 +75,7 @@ void *vm_kstack_alloc(void)
 		return NULL;
 	lowest_free_stack = stack;
 	for (size_t i = 0; i < KSTACK_SIZE / PAGE_SIZE; i++) {
-		struct vm_page *page = vm_frame_alloc_kernel(0);
+		struct vm_page *page = vm_frame_alloc_kernel();
 
 		if (!page) {
 			vm_kstack_free((void *)stack);

@@ -45,7 +45,7 @@ void *kmalloc_nowait(size_t size)
 	if (vm_allocation_sabotaged())
 		return NULL;
 	if (!page) {
-		page = vm_frame_alloc_kernel(0);
+		page = vm_frame_alloc_kernel();
 		if (!page)
 			return NULL;
 		page->heap.size_class = size_class;

@@ -54,8 +54,7 @@ void pmap_activate(struct pmap *pmap)
 
 static struct vm_page *table_alloc(struct pmap *pmap, vaddr_t first_address)
 {
-	struct vm_page *table =
-		vm_allocation_sabotaged() ? NULL : vm_frame_alloc_kernel(VM_ALLOC_ZERO);
+	struct vm_page *table = vm_allocation_sabotaged() ? NULL : vm_frame_alloc_kernel();
 
 	if (table) {
 		table->table.pmap = pmap;
