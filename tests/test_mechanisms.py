@@ -107,12 +107,18 @@ def test_load_is_heavy_when_passes_fall_short(boot):
 
 @pytest.mark.parametrize("pool", [64, 0])
 def test_zeroed_frames_stay_ready_in_full_memory(boot, pool):
-    counters = after_script(boot, f"{FILL_CACHE} && cat /file > /dev/null && "
-                            "mkfifo /never && { read -t 1 <> /never; exec cat /proc/vmstat; }",
-                            zero_pool=pool)
+    """The programs that end leave free frames that are not zeroed, and do not fill the pool.
+
+    The shell idles and looks by itself, twice: the second time it needs no memory of its own.
+    """
+    look = "read -t 1 <> /never; while read line; do echo $line; done < /proc/vmstat"
+    script = (f"{FILL_CACHE} && cat /file > /dev/null && mkfifo /never && "
+              f"for to in /dev/null /dev/stdout; do {{ {look}; }} > $to; done")
+    counters = boot("busybox", "sh", "-c", script, memory=16 * MIB,
+                    options={"zero_pool": pool}).counters
     assert (counters["zero_pool_refills"] > 0) == bool(pool)
     assert (counters["zeroed_returns"] > 0) == bool(pool)
-    assert counters["nr_zeroed"] >= pool // 4
+    assert counters["nr_zeroed"] >= pool - 6  # opening the file takes two or three
 
 
 def test_files_read_here_and_there_bring_few_neighbours(stress):

@@ -216,20 +216,23 @@ void vm_frame_free_zeroed(struct vm_page *page)
 	vm_memory_wake();
 }
 
-/* Once memory has filled, nothing comes free by itself: zeroed frames must come from the cache. */
+/* Once memory has filled, little comes free by itself: the pool is made of what does, and of the
+ * cache. A colour with no frame left to zero wastes a turn. */
 bool vm_zero_pool_refill(void)
 {
-	if (!tunables.prezero || vm_queue_length[VM_QUEUE_FREE] >= tunables.zero_pool ||
-	    !vm_queue_length[VM_QUEUE_CACHE])
+	static unsigned turn;
+
+	if (!tunables.prezero || vm_zeroed_pages >= MIN(tunables.zero_pool, vm_available_pages()))
 		return false;
 
-	struct vm_page *page = vm_list_first(&vm_queues[VM_QUEUE_CACHE]);
+	bool cached = vm_queue_length[VM_QUEUE_FREE] <= vm_zeroed_pages;
+	struct vm_page *page =
+		cached ? take_cached(turn++ % colours) : take_free(turn++ % colours, false);
 
-	vm_page_evict(page);
+	VM_COUNT_BY(pages_prezeroed, !page->zeroed);
+	VM_COUNT_BY(zero_pool_refills, cached);
 	page_clear(vm_page_data(page));
 	vm_frame_free_zeroed(page);
-	VM_COUNT(pages_prezeroed);
-	VM_COUNT(zero_pool_refills);
 	return true;
 }
 

@@ -75,7 +75,7 @@ void vm_frame_free_zeroed(struct vm_page *page);
 
 /* For the idle thread: zero a few free pages. False if none needed it. */
 bool vm_zero_idle(void);
-/* Or else one from the cache queue, to keep the tunable zero_pool ready. */
+/* Or else one more, free or cached, to keep the tunable zero_pool ready. */
 bool vm_zero_pool_refill(void);
 
 /* For tests: should this kernel allocation fail? See the tunable fail_allocation. */
