@@ -80,7 +80,8 @@ def test_the_reasons_of_streams_and_files(history):
 
 
 def test_holds_are_recorded(history):
-    run = history("crowd --workers 2 --size 6M --touches 1500 --together", {"hold_seconds": 1},
+    """Neither worker fits. One that did could keep its pages, and then nothing would thrash."""
+    run = history("crowd --workers 2 --size 8M --touches 1500 --together", {"hold_seconds": 1},
                   throttle=Throttle(requests_per_second=300))
     holds = [event for event in run.process_events if event.detail == 0]
     assert len(holds) == run.trace.statistics["thrash_holds"] > 0

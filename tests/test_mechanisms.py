@@ -67,7 +67,7 @@ def test_guesses_are_counted_as_used_or_wasted(stress):
 
 
 def test_dozens_of_streams_are_followed_in_one_object(boot):
-    run = Run(boot(*"sweep --size 48M --passes 1 --streams 48 --quiet --counters".split(),
+    run = Run(boot(*"sweep --size 96M --passes 1 --streams 48 --quiet --counters".split(),
                    swap=[128 * MIB]))
     assert run["pgmajfault"] < run["pswpin"] / 10
     assert run["ahead_wasted"] < run["ahead_pages"] / 10

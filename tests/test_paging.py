@@ -68,8 +68,9 @@ def test_a_hot_set_stays_beside_a_cold_sweep(boot, options):
 
 
 def test_the_hot_set_test_can_fail(boot):
+    """With guesses on, a few misses would bring the whole set back."""
     counters = stress(boot, "hotcold --hot 4M --cold 32M --passes 0", memory=16 * MIB,
-                      options={"policy": "fifo"}).counters
+                      options={"policy": "fifo", "fault_ahead": 0, "read_around": 0}).counters
     assert counters["hot_misses"] > counters["hot_pages"] // 100
 
 
